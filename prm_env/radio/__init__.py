@@ -1,0 +1,8 @@
+"""The radio model: from site positions to a `Network`."""
+
+from prm_env.radio.constants import CellType, Radio
+from prm_env.radio.layout import Layout, Users, hexagonal_layout
+from prm_env.radio.scenario import Scenario
+from prm_env.radio.traffic import traffic_distance
+
+__all__ = ["CellType", "Layout", "Radio", "Scenario", "Users", "hexagonal_layout", "traffic_distance"]

@@ -1,0 +1,189 @@
+"""The network generator."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from prm_env import checks
+from prm_env.checks import Bools, Floats, Ints
+from prm_env.errors import InputError
+from prm_env.network import CrossLinks, Geometry, Network
+from prm_env.network.neighbours import strongest_neighbours
+from prm_env.network.size import check_size
+from prm_env.radio import propagation, traffic
+from prm_env.radio.constants import Radio, from_db, watts
+from prm_env.radio.layout import Layout, Users, hexagonal_layout
+
+DRAWS_FOR_A_DISTANCE = 100
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Draws networks: `Scenario(n_users=400)(seed)`. The defaults are the paper's scenario.
+
+    Attributes:
+        n_users: users in each network; 200, or all of `users`.
+        layout: the fixed cells; 15 three-sector sites on a jittered hexagonal grid.
+        n_picos: picos placed at random in each network; 10, or none if the layout has its own.
+        users: known positions to sample from, instead of uniform ones.
+        margin_m: how far the area reaches past the outer sites.
+        bandwidth_mhz: the shared band.
+        max_demand_mbps: demands are uniform up to this.
+        penetration_loss_db: 0 outdoors.
+        fading: Rayleigh fading on every link to a user.
+        associate_after_fading: the strongest faded cell serves, not the strongest long-term one.
+        n_neighbours: how many neighbours each cell names, before the relation is made symmetric.
+        duplex: draw flexible-duplex networks, which the settings from here to `isolation_db` describe.
+        uplink_share: the mean of the cells' uplink shares.
+        asymmetry: spreads those shares, from 0 (all alike) to 1 (each cell one direction only).
+        traffic_distance: if given, directions are steered to this inter-cell traffic distance.
+        switchable_share: the part of the users who may be toggled.
+        isolation_db: extra loss between cells.
+        radio: the propagation constants.
+    """
+
+    n_users: int = None  # type: ignore[assignment]
+    layout: Layout = field(default_factory=hexagonal_layout)
+    n_picos: int = None  # type: ignore[assignment]
+    users: Users | None = None
+    margin_m: float = 250.0
+    bandwidth_mhz: float = 10.0
+    max_demand_mbps: float = 10.0
+    penetration_loss_db: float = 0.0
+    fading: bool = True
+    associate_after_fading: bool = False
+    n_neighbours: int = 6
+    duplex: bool = False
+    uplink_share: float = 0.5
+    asymmetry: float = 0.5
+    traffic_distance: float | None = None
+    switchable_share: float = 0.25
+    isolation_db: float = 30.0
+    radio: Radio = field(default_factory=Radio)
+
+    def __post_init__(self) -> None:
+        for name, kind in (("layout", Layout), ("radio", Radio), ("users", Users | None)):
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"{name} must be a prm_env.{name.title()}, not {getattr(self, name)!r}.")
+        if self.n_users is None:
+            vars(self)["n_users"] = 200 if self.users is None else len(self.users)
+        if self.n_picos is None:
+            vars(self)["n_picos"] = 0 if self.layout.pico.any() else 10
+        checks.count("n_users", self.n_users, 1, math.inf if self.users is None else len(self.users))
+        for name in ("n_picos", "n_neighbours"):
+            checks.count(name, getattr(self, name))
+        for name in ("margin_m", "bandwidth_mhz", "max_demand_mbps"):
+            checks.positive(name, getattr(self, name))
+        for name in ("penetration_loss_db", "isolation_db"):
+            checks.number(name, getattr(self, name), 0, 200)
+        for name in ("uplink_share", "asymmetry", "switchable_share"):
+            checks.number(name, getattr(self, name), 0, 1)
+        for name in ("fading", "associate_after_fading", "duplex"):
+            checks.flag(name, getattr(self, name))
+        if self.traffic_distance is not None:
+            checks.number("traffic_distance", self.traffic_distance, 0, math.sqrt(2))
+        check_size(self.n_users, self.n_cells, pairs=self.duplex)
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.layout) + self.n_picos
+
+    @cached_property
+    def _cells(self) -> propagation.Antennas:
+        return propagation.Antennas.of(self.layout, self.n_picos, self.radio)
+
+    @cached_property
+    def _area(self) -> tuple[Floats, Floats]:
+        corner = self.layout.xy_m.min(axis=0) - self.margin_m
+        return corner, self.layout.xy_m.max(axis=0) + self.margin_m - corner
+
+    def __call__(self, rng: np.random.Generator | int | None = None) -> Network:
+        """Draw a network. Seed s gives the network that an environment's `reset(seed=s)` plays."""
+        rng = np.random.default_rng(rng)
+        for _ in range(DRAWS_FOR_A_DISTANCE):
+            if (network := self._draw(rng)) is not None:
+                return network
+        raise InputError(
+            f"None of {DRAWS_FOR_A_DISTANCE} networks could reach traffic_distance={self.traffic_distance}. "
+            "The default scenario reaches about 0.2 to 0.85."
+        )
+
+    def _draw(self, rng: np.random.Generator) -> Network | None:
+        cells, (corner, extent) = self._cells, self._area
+        cell_xy = np.vstack([self.layout.xy_m, corner + extent * rng.random((self.n_picos, 2))])
+        user_xy, demand, user_ids = self._draw_users(rng)
+        bandwidth = self.bandwidth_mhz * 1e6
+        psd = watts(cells.power_dbm) / bandwidth
+
+        level_db = propagation.cell_to_user_db(cells, cell_xy, user_xy, rng)
+        long_term = np.ascontiguousarray(from_db(level_db - self.penetration_loss_db).T)
+        del level_db
+        gain = long_term * rng.standard_exponential(long_term.shape) if self.fading else long_term
+        received = long_term * psd
+        serving = (gain * psd if self.associate_after_fading else received).argmax(axis=1)
+        neighbours = strongest_neighbours(received, serving, self.n_neighbours)
+        del received
+
+        uplink = switchable = cross = None
+        if self.duplex:
+            uplink = self._draw_directions(serving, demand, neighbours, rng)
+            if uplink is None:
+                return None
+            switchable = rng.permutation(self.n_users) < round(self.switchable_share * self.n_users)
+            own_gain = long_term[np.arange(self.n_users), serving]
+            cross = self._draw_cross_links(cell_xy, user_xy, serving, own_gain, rng)
+        ids = self.layout.ids
+        return Network(
+            gain,
+            psd,
+            np.full(self.n_users, self.radio.user_noise),
+            demand,
+            bandwidth,
+            serving,
+            neighbours,
+            duplex=self.duplex,
+            uplink=uplink,  # type: ignore[arg-type]
+            switchable=switchable,  # type: ignore[arg-type]
+            cross=cross,
+            geometry=Geometry(user_xy, cell_xy, cells.azimuth_deg, cells.pico),
+            user_ids=user_ids,
+            cell_ids=ids and (*ids, *(f"pico-{i + 1}" for i in range(self.n_picos))),
+            seed=int(rng.integers(2**63)),
+        )
+
+    def _draw_users(self, rng: np.random.Generator) -> tuple[Floats, Floats, tuple[str, ...] | None]:
+        demand = 1e6 * self.max_demand_mbps * (1 - rng.random(self.n_users))
+        if self.users is None:
+            corner, extent = self._area
+            return corner + extent * rng.random((self.n_users, 2)), demand, None
+        rows = np.sort(rng.choice(len(self.users), self.n_users, replace=False))
+        given, ids = 1e6 * self.users.demand_mbps[rows], self.users.ids
+        return (
+            self.users.xy_m[rows],
+            np.where(np.isnan(given), demand, given),
+            ids and tuple(ids[i] for i in rows),
+        )
+
+    def _draw_directions(
+        self, serving: Ints, demand: Floats, neighbours: Bools, rng: np.random.Generator
+    ) -> Bools | None:
+        uplink = traffic.draw_directions(serving, self.uplink_share, self.asymmetry, rng)
+        if self.traffic_distance is None:
+            return uplink
+        return traffic.steer_directions(uplink, serving, demand, neighbours, self.traffic_distance, rng)
+
+    def _draw_cross_links(
+        self, cell_xy: Floats, user_xy: Floats, serving: Ints, own_gain: Floats, rng: np.random.Generator
+    ) -> CrossLinks:
+        user_gain = propagation.user_to_user(self.radio, user_xy, self.penetration_loss_db)
+        if self.fading:
+            fading = np.triu(rng.standard_exponential(user_gain.shape))
+            user_gain *= fading + fading.T
+        return CrossLinks(
+            user_psd=propagation.uplink_psd(self._cells, serving, own_gain, self.bandwidth_mhz * 1e6),
+            cell_noise=watts(self.radio.thermal_noise_dbm_hz + self._cells.by_type("noise_figure_db")),
+            cell_gain=propagation.cell_to_cell(self._cells, cell_xy, self.isolation_db),
+            user_gain=user_gain,
+        )
