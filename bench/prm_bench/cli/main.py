@@ -1,0 +1,74 @@
+"""The `prm` command: its list of subcommands, and how errors and warnings reach the user."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import typer
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def register(name: str) -> None:
+    """Add `prm NAME`: the function, or the Typer app, called `name` in the module cli/`name`.py."""
+    command = getattr(import_module(f"prm_bench.cli.{name}"), name)
+    if isinstance(command, typer.Typer):
+        app.add_typer(command, name=name)
+    else:
+        app.command(name)(command)
+
+
+# One line for each command, in the order of `prm --help`. Keep heavy imports inside the commands.
+register("inspect")
+
+
+@app.callback()
+def _root() -> None:
+    """Partial resource muting in cellular networks."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: 0 on success, 1 on an error, 2 on wrong usage, 130 on Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        # An ID that the terminal's code page lacks must not end the run.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(args=arguments, prog_name="prm")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except Exception as error:
+        _say("error", _explain(error))
+        sys.exit(1)
+
+
+def _explain(error: Exception) -> str:
+    """The message for an expected error. Anything else is a bug, and keeps its traceback."""
+    from prm_env.errors import ConvergenceError, InputError
+
+    if isinstance(error, InputError | ConvergenceError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}." if error.filename and error.strerror else str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer users, cells or workers."
+    raise error
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", str(message))
+
+
+def _say(kind: str, message: str) -> None:
+    from prm_bench.text import terminal
+
+    print(f"{kind}: {terminal(' '.join(message.splitlines()))}", file=sys.stderr)

@@ -1,0 +1,106 @@
+"""The options of every command that takes a scenario.
+
+@scenario_options
+def solve(scenario: ScenarioOptions, seed: int = 0) -> None:
+    network = scenario.generator()(seed)
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from prm_env.inputs import Generator
+
+# Each option is: the setting of `make_generator` that it gives, flag, type, placeholder and help.
+_PANELS: dict[str, list[tuple[str, str, Any, str | None, str]]] = {
+    "Scenario": [
+        ("n_users", "--users", int, "N", "Users in each network: 200, or all that a file has."),
+        ("n_picos", "--picos", int, "N", "Picos placed at random: 10, or none if the site list has its own."),
+        ("n_neighbours", "--neighbours", int, "N", "Neighbours that each cell names: 6."),
+        ("penetration_loss_db", "--penetration-loss", float, "DB", "Loss through walls: 0."),
+        ("bandwidth_mhz", "--bandwidth", float, "MHZ", "Width of the shared band: 10."),
+        ("max_demand_mbps", "--max-demand", float, "MBPS", "Demands are drawn up to this: 10."),
+        ("duplex", "--duplex", bool, None, "Flexible duplex instead of the downlink."),
+        ("asymmetry", "--asymmetry", float, "0..1", "Duplex: spread of the cells' uplink shares: 0.5."),
+        ("isolation_db", "--isolation", float, "DB", "Duplex: extra loss between cells: 30."),
+        ("config", "--config", Path, "FILE", "Settings in TOML. Options override them."),
+    ],
+    "Your own network": [
+        ("sites", "--sites", Path, "FILE", "Site list: one row for each sector or site."),
+        ("user_file", "--user-file", Path, "FILE", "User positions, and optionally demands."),
+        ("rsrp", "--rsrp", Path, "FILE", "RSRP measurements in dBm, wide or long."),
+        ("gains", "--gains", Path, "FILE", "Users-by-cells matrix in .npy, .npz or .mat."),
+        ("network", "--network", Path, "FILE", "A network saved by prm inspect --save."),
+    ],
+    "Reading files": [
+        ("where", "--where", list[str], "COLUMN=VALUE", "Keep the rows with this value. Repeatable."),
+        ("area", "--area", str, "A,B,C,D", "Keep the rows in a box: LAT,LON,LAT,LON or X,Y,X,Y."),
+        ("nearest", "--nearest", int, "N", "Keep the N sites nearest --near, or nearest the middle."),
+        ("near", "--near", str, "A,B", "The point for --nearest: LAT,LON or X,Y."),
+        ("allow_mixed", "--allow-mixed", bool, None, "Take a mixed or widely spread list as one network."),
+        ("columns", "--column", list[str], "ROLE=NAME", "Say what a column holds. Repeatable."),
+        ("user_columns", "--user-column", list[str], "ROLE=NAME", "The same for --user-file."),
+        ("sheet", "--sheet", str, "NAME", "The sheet of a workbook."),
+        ("encoding", "--encoding", str, "NAME", "The code page, such as cp1250, where it is unclear."),
+        ("decimal", "--decimal", str, "point|comma", "The decimal mark, where it is unclear."),
+        ("gain_unit", "--gain-unit", str, "UNIT", "Of --gains: linear, db, loss-db or amplitude."),
+        ("gain_variable", "--gain-variable", str, "NAME", "The matrix, where --gains holds several."),
+        ("transpose", "--transpose", bool, None, "--gains is cells by users."),
+    ],
+}
+
+
+@dataclass(frozen=True)
+class ScenarioOptions:
+    """The scenario options of one command line.
+
+    Attributes:
+        settings: only what the user gave, as JSON-able keywords of `make_generator` and the environments.
+    """
+
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def generator(self, **overrides: Any) -> "Generator":
+        """Read the files and build the generator. `overrides` win over what the user gave."""
+        from prm_env.inputs import make_generator
+
+        return make_generator(**(self.settings | overrides))
+
+
+def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command all scenario options, which it receives as its argument `scenario`."""
+    shared = [
+        inspect.Parameter(
+            # The prefix leaves the command free to have its own parameter called `network` or `config`.
+            f"scenario_{setting}",
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[
+                kind | None, typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+            ],
+        )
+        for panel, options in _PANELS.items()
+        for setting, flag, kind, metavar, text in options
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> Any:
+        given = {option.name.removeprefix("scenario_"): arguments.pop(option.name) for option in shared}
+        settings = {
+            key: str(value) if isinstance(value, Path) else value
+            for key, value in given.items()
+            if value is not None and value is not False and value != []
+        }
+        return command(scenario=ScenarioOptions(settings), **arguments)
+
+    signature = inspect.signature(command, eval_str=True)
+    parameters = [own for own in signature.parameters.values() if own.name != "scenario"] + shared
+    wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

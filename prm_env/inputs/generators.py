@@ -1,0 +1,122 @@
+"""What a network generator is, and what it can say about itself."""
+
+import hashlib
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from prm_env.network import Network
+from prm_env.network.parts import Validated
+
+Seed = np.random.Generator | int | None
+
+
+class Generator(Protocol):
+    """A picklable callable that draws networks, all of one size."""
+
+    @property
+    def n_users(self) -> int: ...
+
+    @property
+    def n_cells(self) -> int: ...
+
+    @property
+    def duplex(self) -> bool: ...
+
+    def __call__(self, rng: Seed = None) -> Network: ...
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """Gives the same network whatever the seed."""
+
+    network: Network
+
+    @property
+    def n_users(self) -> int:
+        return self.network.n_users
+
+    @property
+    def n_cells(self) -> int:
+        return self.network.n_cells
+
+    @property
+    def duplex(self) -> bool:
+        return self.network.duplex
+
+    def __call__(self, rng: Seed = None) -> Network:
+        return self.network
+
+
+@dataclass(frozen=True)
+class FromFiles:
+    """A generator together with where it came from.
+
+    Attributes:
+        generator: draws the networks.
+        files: the SHA-256 of each file read, by the setting that named it.
+        notes: what was understood and assumed, one sentence each.
+    """
+
+    generator: Generator
+    files: dict[str, str]
+    notes: tuple[str, ...]
+
+    @property
+    def n_users(self) -> int:
+        return self.generator.n_users
+
+    @property
+    def n_cells(self) -> int:
+        return self.generator.n_cells
+
+    @property
+    def duplex(self) -> bool:
+        return self.generator.duplex
+
+    def __call__(self, rng: Seed = None) -> Network:
+        return self.generator(rng)
+
+
+def notes(generator: Generator) -> tuple[str, ...]:
+    """What was understood and assumed while reading the generator's files. It quotes their text."""
+    return generator.notes if isinstance(generator, FromFiles) else ()
+
+
+def describe(generator: Generator) -> dict[str, Any]:
+    """Everything that decides what the generator draws, defaults included, as JSON types.
+
+    Files appear by the SHA-256 of their content and never by path, so moving one changes nothing.
+    """
+    if isinstance(generator, FromFiles):
+        return describe(generator.generator) | {"files": dict(generator.files)}
+    size = {"n_users": int(generator.n_users), "n_cells": int(generator.n_cells)}
+    settings = _plain(generator) if is_dataclass(generator) else {}
+    return {"kind": type(generator).__name__, **size, "duplex": bool(generator.duplex), **settings}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Validated | np.ndarray):
+        digest = hashlib.sha256()
+        _feed(digest, value)
+        return f"sha256:{digest.hexdigest()}"
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return value if isinstance(value, str | int | float | None) else type(value).__name__
+
+
+def _feed(digest: Any, value: Any) -> None:
+    if is_dataclass(value):
+        for field in fields(value):
+            _feed(digest, getattr(value, field.name))
+    elif isinstance(value, np.ndarray):
+        # Single precision, because the last bits of a projection or an exponential differ between machines.
+        digest.update(repr(value.shape).encode())
+        digest.update(np.ascontiguousarray(value, "<f4" if value.dtype.kind == "f" else None).data)
+    else:
+        digest.update(repr(value).encode())
