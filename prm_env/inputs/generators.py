@@ -92,7 +92,7 @@ def describe(generator: Generator) -> dict[str, Any]:
     if isinstance(generator, FromFiles):
         return describe(generator.generator) | {"files": dict(generator.files)}
     size = {"n_users": int(generator.n_users), "n_cells": int(generator.n_cells)}
-    settings = _plain(generator) if is_dataclass(generator) else {}
+    settings: dict[str, Any] = _plain(generator) if is_dataclass(generator) else {}
     return {"kind": type(generator).__name__, **size, "duplex": bool(generator.duplex), **settings}
 
 

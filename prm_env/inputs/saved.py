@@ -1,9 +1,81 @@
-from prm_env.network import Network
+"""Saving and loading a whole network.
+
+The file is a NumPy .npz. `header` holds UTF-8 JSON with the format's name and version and every
+field that is not an array. Each array is an entry of its own: `gain`, `cross.user_gain` and so on.
+"""
+
+import io
+import json
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from prm_env.atomic import atomic_path
+from prm_env.errors import InputError
+from prm_env.inputs.arrays import parsing
+from prm_env.inputs.source import FilePath, Source, read_source
+from prm_env.network import CrossLinks, Geometry, Network
+
+FORMAT, VERSION = "prm-env network", 1
+# Room for the largest network that can be built, so that whatever was saved can be loaded.
+MAX_SAVED_BYTES = 2 * 2**30
+_PARTS = {"cross": CrossLinks, "geometry": Geometry}
 
 
-def load_network(path: object) -> Network:
-    raise NotImplementedError
+def save_network(network: Network, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write a network atomically, to exactly this path. `load_network` gives an equal one back."""
+    if not isinstance(network, Network):
+        raise InputError(
+            f"save_network takes a Network and then a path, not a {type(network).__name__} first."
+        )
+    values = _flatten(network)
+    arrays: dict[str, Any] = {key: value for key, value in values.items() if isinstance(value, np.ndarray)}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "fields": {k: v for k, v in values.items() if k not in arrays},
+    }
+    with atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
-def save_network(network: Network, path: object, *, overwrite: bool = False) -> None:
-    raise NotImplementedError
+def _flatten(part: Any, prefix: str = "") -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for field in fields(part):
+        value = getattr(part, field.name)
+        if is_dataclass(value):
+            values |= _flatten(value, f"{field.name}.")
+        elif value is not None:
+            values[prefix + field.name] = value
+    return values
+
+
+def load_network(path: FilePath) -> Network:
+    """Read a saved network, and validate it like any other. Nothing in the file is run."""
+    return parse_network(read_source(path, MAX_SAVED_BYTES))
+
+
+def parse_network(source: Source) -> Network:
+    name = source.name
+    foreign = InputError(f"{name} is not a saved network. For a gain matrix, use --gains.")
+    if not source.is_zip:
+        raise foreign
+    with parsing(name, "a saved network"), np.load(io.BytesIO(source.content), allow_pickle=False) as archive:
+        header = json.loads(archive["header"].tobytes()) if "header" in archive else {}
+        if header.get("format") != FORMAT:
+            raise foreign
+        if header["version"] != VERSION:
+            raise InputError(
+                f"{name} has format version {header['version']!r}, and this prm-env reads version {VERSION}. "
+                "Upgrade prm-env."
+            )
+        values = header["fields"] | {key: archive[key] for key in archive if key != "header"}
+        try:
+            for part, kind in _PARTS.items():
+                keys = [key for key in values if key.startswith(f"{part}.")]
+                if keys:
+                    values[part] = kind(**{key.partition(".")[2]: values.pop(key) for key in keys})
+            return Network(**values)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None

@@ -47,6 +47,8 @@ _PANELS: dict[str, list[tuple[str, str, Any, str | None, str]]] = {
         ("columns", "--column", list[str], "ROLE=NAME", "Say what a column holds. Repeatable."),
         ("user_columns", "--user-column", list[str], "ROLE=NAME", "The same for --user-file."),
         ("sheet", "--sheet", str, "NAME", "The sheet of a workbook."),
+        ("user_sheet", "--user-sheet", str, "NAME", "The same for --user-file."),
+        ("not_heard", "--not-heard", list[str], "VALUE", "Another value for an unheard cell. Repeatable."),
         ("encoding", "--encoding", str, "NAME", "The code page, such as cp1250, where it is unclear."),
         ("decimal", "--decimal", str, "point|comma", "The decimal mark, where it is unclear."),
         ("gain_unit", "--gain-unit", str, "UNIT", "Of --gains: linear, db, loss-db or amplitude."),

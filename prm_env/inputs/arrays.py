@@ -1,0 +1,78 @@
+"""Reading one matrix from .npy, .npz or MATLAB .mat, without ever unpickling."""
+
+import io
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prm_env.errors import InputError, unknown
+from prm_env.inputs import source as sources
+from prm_env.inputs.report import listing
+from prm_env.inputs.source import Source
+
+_MATLAB_OTHERS = ("cell", "struct", "object", "char", "function", "opaque", "logical", "unknown")
+
+
+@contextmanager
+def parsing(name: str, form: str) -> Iterator[None]:
+    """Turn whatever NumPy or SciPy raises on a malformed file into an InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        pickled = "pickle" in str(error).lower()
+        cause = "it holds pickled Python objects, which are never loaded" if pickled else error
+        raise InputError(f"{name} cannot be read as {form}: {cause}. Save it again.") from None
+
+
+def read_matrix(source: Source, variable: str | None) -> tuple[NDArray[Any], str | None]:
+    """The named array, or the file's only matrix, and its name."""
+    name, content = source.name, source.content
+    if content.startswith(b"\x93NUMPY"):
+        with parsing(name, ".npy"):
+            return np.load(io.BytesIO(content), allow_pickle=False), None
+    if source.is_zip:
+        with parsing(name, ".npz"), np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            if variable is None or variable not in archive:
+                variable = _choose(name, {key: np.shape(archive[key]) for key in archive}, variable)
+            return archive[variable], variable
+    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(f"{name} is HDF5, as MATLAB's -v7.3 writes. Save it with save(..., '-v7').")
+    if content[126:128] not in (b"IM", b"MI") and 0 not in content[:4]:
+        raise InputError(f"{name} is not .npy, .npz or .mat. For a table of RSRP, use --rsrp.")
+    return _read_matlab(source, variable)
+
+
+def _read_matlab(source: Source, variable: str | None) -> tuple[NDArray[Any], str]:
+    from scipy import io as matlab
+    from scipy import sparse
+
+    with parsing(source.name, ".mat"):
+        listed = matlab.whosmat(io.BytesIO(source.content))
+        shapes = {name: shape for name, shape, kind in listed if kind not in _MATLAB_OTHERS}
+        variable = _choose(source.name, shapes, variable)
+        # MATLAB compresses each variable, and the header gives its size without unpacking it.
+        sources.check_bytes(source.name, 8 * math.prod(shapes[variable]), sources.MAX_BYTES, " once unpacked")
+        matrix = matlab.loadmat(io.BytesIO(source.content), variable_names=[variable])[variable]
+        return matrix.toarray() if sparse.issparse(matrix) else matrix, variable
+
+
+def _choose(name: str, shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
+    if not shapes:
+        raise InputError(
+            f"{name} holds no numeric array. Save the gains as a plain matrix, outside any struct."
+        )
+    if variable is not None:
+        if variable not in shapes:
+            raise InputError(f"{name}: {unknown('variable', variable, shapes)}")
+        return variable
+    found = [key for key, shape in shapes.items() if sum(size > 1 for size in shape) > 1] or list(shapes)
+    if len(found) > 1:
+        options = listing(f"{key} {shapes[key]}" for key in found)
+        raise InputError(f"{name} holds several arrays: {options}. Choose one with --gain-variable NAME.")
+    return found[0]

@@ -1,0 +1,194 @@
+"""Finding which column holds what, and reading it in the right unit."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from prm_env.checks import Bools, Floats, Ints
+from prm_env.errors import InputError, unknown
+from prm_env.inputs import numerals
+from prm_env.inputs.grid import clean
+from prm_env.inputs.options import Pairs, Reading
+from prm_env.inputs.report import Report, listing
+from prm_env.inputs.roles import Role
+from prm_env.inputs.source import Source
+from prm_env.inputs.table import Table, read_table
+
+_BRACKETS = re.compile(r"(.+?)[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
+_SUFFIXES = {"m": ("m",), "degrees": ("°", "deg"), "dBm": ("dbm",), "Mbit/s": ("mbps", "mbit/s")}
+
+
+def words(name: str) -> list[str]:
+    """The words of a column name in lower case, without accents or punctuation."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", plain.casefold())
+
+
+def key(name: str) -> str:
+    return "".join(words(name))
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table whose columns have been given their roles.
+
+    Attributes:
+        found: each role's columns, the most telling first.
+        mapped: the roles that the user named.
+        ignored: the columns that the user ruled out.
+        flag: the option that maps this table's columns, for messages.
+    """
+
+    table: Table
+    roles: Mapping[str, Role]
+    found: dict[str, list[int]]
+    mapped: frozenset[str]
+    ignored: frozenset[int]
+    flag: str
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.found
+
+    def every(self, *roles: str) -> list[int]:
+        return [column for role in roles for column in self.found.get(role, ())]
+
+    def one(self, role: str) -> int:
+        """The column of a role. Among several, only the one that bears the role's own name will do."""
+        first, *others = self.found[role]
+        exact = [column for column in self.found[role] if key(self.table.header[column]) == key(role)]
+        if others and not self.roles[role].several and len(exact) != 1:
+            raise InputError(
+                f"{self.table.name}: the columns {listing(map(self.table.label, self.found[role]))} may each "
+                f"hold the {role}. Give them different names, and choose with {self.flag} {role}=NAME."
+            )
+        return first
+
+    def take(self, rows: Bools | Ints) -> Self:
+        return replace(self, table=self.table.take(rows))
+
+    def without(self, *roles: str) -> Self:
+        return replace(self, found={role: at for role, at in self.found.items() if role not in roles})
+
+    def missing(self, what: str, example: str) -> InputError:
+        names = listing((self.table.label(column) for column in range(len(self.table.header))), 20)
+        return InputError(
+            f"{self.table.name} has no {what}. Its columns are {names}. Say which is which, as in "
+            + " ".join(f"{self.flag} {role}=NAME" for role in example.split())
+            + "."
+        )
+
+    def unit(self, role: str) -> str | None:
+        """The unit that the column's name states, if any."""
+        column, spec = self.one(role), self.roles[role]
+        name = self.table.header[column]
+        bracketed = _BRACKETS.fullmatch(name[:200])
+        stated = key(bracketed[2]) if bracketed else ""
+        if stated and stated not in spec.units and role not in self.mapped:
+            raise InputError(
+                f"{self.table.name}, column {self.table.label(column)}: unknown unit. If it holds the {role} "
+                f"in {spec.unit}, pass {self.flag} {role}=NAME; if not, {self.flag} ignore=NAME."
+            )
+        glued = (unit for unit in spec.units if key(name).removesuffix(unit) in spec.names)
+        endings = (stated, "".join(words(name)[-2:]), *words(name)[1:][-1:], *glued)
+        return next((unit for unit in endings if unit in spec.units and key(name).endswith(unit)), None)
+
+    def values(self, role: str, blank: frozenset[str] = numerals.MISSING) -> Floats:
+        """A role's numbers in its own unit; NaN for the words in `blank`, and if there is no such column."""
+        table, spec = self.table, self.roles[role]
+        if role not in self:
+            return np.full(len(table), np.nan)
+        column, unit = self.one(role), self.unit(role)
+        convert = spec.units[unit] if unit else float
+        as_is = convert(2.0) == 2.0
+        values = table.numbers(
+            column, spec.span if as_is else (-np.inf, np.inf), _SUFFIXES[spec.unit] * int(as_is)
+        )
+        unread = np.flatnonzero(np.isnan(values))
+        unread = unread[~table.among(column, blank)[unread]] if len(unread) else unread
+        if role in ("lat", "lon") and as_is:
+            sides = "ns" if role == "lat" else "ew"
+            values[unread] = [numerals.degrees(text, sides) for text in table.text(column)[unread]]
+            unread = unread[np.isnan(values[unread])]
+        if len(unread):
+            raise table.error(unread[0], column, f"is not a number. Write the {role} in {unit or spec.unit}.")
+        if not as_is:
+            with np.errstate(all="ignore"):
+                values = np.where(np.isnan(values), np.nan, np.nan_to_num(convert(values), nan=-np.inf))
+        if (outside := (values < spec.span[0]) | (values > spec.span[1])).any():
+            raise table.error(
+                outside.argmax(),
+                column,
+                f"cannot be the {role}, which runs from {spec.span[0]:g} to {spec.span[1]:g} {spec.unit}. "
+                f"Correct it, end the column's name in its unit, or pass {self.flag} {role}=NAME.",
+            )
+        return values
+
+    def summary(self, roles: list[str]) -> str:
+        """Which column was read as what, and in which unit."""
+        parts = []
+        for role in (role for role in roles if role in self):
+            unit = self.roles[role].unit
+            stated = unit and self.unit(role)
+            shown = f" in {stated if stated and stated != key(unit) else unit}" if unit else ""
+            parts.append(f"{role} from {self.table.label(self.one(role))}{shown}")
+        return ", ".join(parts)
+
+
+def read_columns(
+    source: Source,
+    roles: Mapping[str, Role],
+    reading: Reading,
+    report: Report,
+    *,
+    flag: str = "--column",
+    matrix: bool = False,
+) -> Columns:
+    """Read a table and give its columns their roles: first as the user mapped them, then by name."""
+    usual = {
+        name + unit: (role, rank)
+        for role, spec in roles.items()
+        for rank, name in enumerate(spec.names)
+        for unit in ("", *spec.units)
+    }
+
+    def recognise(name: str) -> tuple[str, int] | None:
+        bracketed = _BRACKETS.fullmatch(name[:200])
+        return usual.get(key(name)) or (usual.get(key(bracketed[1])) if bracketed else None)
+
+    mapping: Pairs = reading.columns
+    named = {key(name) for _, name in mapping if not name.isdigit()} - {""}
+    table = read_table(
+        source, reading, lambda n: key(n) in named or bool(recognise(n)), report, matrix=matrix
+    )
+    found: dict[str, list[int]] = {}
+    for role, name in mapping:
+        role = role.lower()
+        if role != "ignore" and role not in roles:
+            role = (recognise(role) or (role,))[0]
+            if role not in roles:
+                raise InputError(f"{flag}: {unknown('role', role, [*roles, 'ignore'])}")
+        found.setdefault(role, []).append(find_column(table, name))
+    taken = {column for columns in found.values() for column in columns}
+    ignored, mapped = frozenset(found.pop("ignore", ())), frozenset(found)
+    matches = [(match, at) for at, name in enumerate(table.header) if (match := recognise(name))]
+    for (role, _), column in sorted(matches):
+        if role not in mapped and column not in taken and table.codes[:, column].any():
+            found.setdefault(role, []).append(column)
+    return Columns(table, roles, found, mapped, ignored, flag)
+
+
+def find_column(table: Table, name: str) -> int:
+    """The column that the user means by a name, or by its number from 1."""
+    for same in (clean, key):
+        matches = [at for at, text in enumerate(table.header) if same(text) == same(name) != ""]
+        if len(matches) > 1:
+            raise InputError(f"{table.name} has several columns called {name!r}. Give its number, from 1.")
+        if matches:
+            return matches[0]
+    if name.isdecimal() and 1 <= int(name) <= len(table.header):
+        return int(name) - 1
+    raise InputError(f"{table.name}: {unknown('column', name, [text for text in table.header if text][:40])}")

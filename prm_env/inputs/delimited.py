@@ -1,0 +1,72 @@
+"""Splitting CSV, TSV and their relatives into fields.
+
+The splitting is the csv module's. pandas' own parser pads short rows and loses row numbers, and
+both are needed to tell a damaged file from a sound one.
+"""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from prm_env.errors import InputError
+from prm_env.inputs.grid import Grid, build_grid, check_fields, clean
+from prm_env.inputs.numerals import is_number
+
+_SEPARATORS = ",;\t| "
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+
+
+def read_delimited(name: str, text: str) -> tuple[Grid, str]:
+    """The fields, and the separator that was found."""
+    declared = re.match(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', text, re.IGNORECASE)
+    if declared and declared[1] in _SEPARATORS:
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = max(_SEPARATORS, key=lambda candidate: _fit(text[: 2**18], candidate))
+    check_fields(name, text.count("\n") + (text.count(separator) if separator != " " else 0))
+    return build_grid(name, _records(name, text, separator)), separator
+
+
+def _fit(sample: str, separator: str) -> tuple[int, int]:
+    """The right separator leaves the most characters inside whole numbers: 1,5;2,5 is not 1 | 5;2 | 5."""
+    digits = fields = 0
+    with suppress(csv.Error):
+        for record in islice(csv.reader(_lines(sample, separator), **_dialect(separator)), 200):
+            if len(record) > 1:
+                digits += sum(len(text) for text in map(clean, record[:200]) if is_number(text))
+                fields += len(record) if separator != " " else 0
+    return digits, fields
+
+
+def _dialect(separator: str) -> dict:
+    return {"delimiter": separator, "skipinitialspace": True}
+
+
+def _lines(text: str, separator: str) -> Iterator[str]:
+    lines = (match[0] for match in _LINE.finditer(text))
+    # NumPy and MATLAB write a header as a comment.
+    return (line.lstrip("#% ").rstrip() for line in lines) if separator == " " else lines
+
+
+def _records(name: str, text: str, separator: str) -> Iterator[list[str]]:
+    reader = csv.reader(_lines(text, separator), **_dialect(separator))
+    row = line = 0
+    with suppress(csv.Error):
+        for record in reader:
+            # A quote that is never closed swallows whole rows into one field, without complaint.
+            if reader.line_num > line + 1 and any(_holds_rows(f, separator, len(record)) for f in record):
+                break
+            row, line = row + 1, reader.line_num
+            yield record
+        else:
+            return
+    raise InputError(
+        f'{name}, row {row + 1}: a field runs on and on, probably from a " that is never closed. '
+        "Close the quote or remove it."
+    )
+
+
+def _holds_rows(field: str, separator: str, width: int) -> bool:
+    return any(line.count(separator) >= max(width - 1, 1) for line in field.splitlines()[1:])

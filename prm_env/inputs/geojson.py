@@ -1,0 +1,71 @@
+"""Reading GeoJSON points as a table: one row for each feature, one column for each property."""
+
+import json
+import re
+from typing import Any
+
+from prm_env.errors import InputError
+from prm_env.inputs.grid import Grid, build_grid, check_fields, clean, typed_text
+
+
+def read_geojson(name: str, text: str) -> tuple[list[str], Grid]:
+    """The column names, starting with `lon` and `lat`, and the features' fields."""
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON ({error}). Export it again as GeoJSON.") from None
+    features = [document] if "geometry" in document else document.get("features")
+    if not isinstance(features, list):
+        raise InputError(f"{name} has no list of 'features'. Export it as a GeoJSON FeatureCollection.")
+    points = [_point(name, number, feature) for number, feature in enumerate(features, start=1)]
+    points = _in_degrees(name, document.get("crs"), points)
+    properties = [_properties(feature) for feature in features]
+    # The geometry is the position; properties may hold an older copy of it.
+    keys = list(dict.fromkeys(k for found in properties for k in found if k.lower() not in ("lon", "lat")))
+    check_fields(name, len(features) * (len(keys) + 2))
+    records = (
+        [typed_text(value) for value in (*point, *map(found.get, keys))]
+        for point, found in zip(points, properties, strict=True)
+    )
+    return ["lon", "lat", *map(clean, keys)], build_grid(name, records)
+
+
+def _point(name: str, number: int, feature: Any) -> list[Any]:
+    geometry = feature.get("geometry", {}) if isinstance(feature, dict) else {}
+    if geometry is None:
+        return ["null", "null"]
+    kind, point = (
+        (geometry.get("type"), geometry.get("coordinates")) if isinstance(geometry, dict) else ("", 0)
+    )
+    if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
+        kind, point = "Point", point[0]
+    if kind != "Point" or not isinstance(point, list) or len(point) < 2:
+        raise InputError(
+            f"{name}, feature {number}: the geometry must be a Point with two coordinates, "
+            f"but its type is {kind!r}. Export the points alone."
+        )
+    return point[:2]
+
+
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    found = feature.get("properties")
+    found = found if isinstance(found, dict) else {}
+    # A numeric feature id is only a row number, which GIS programs add.
+    named = isinstance(feature.get("id"), str) and not any(key.lower() == "id" for key in found)
+    return found | {"id": feature["id"]} if named else found
+
+
+def _in_degrees(name: str, crs: Any, points: list[list[Any]]) -> list[list[Any]]:
+    """Older GeoJSON may name a projection of its own."""
+    if crs is None or re.search(r"CRS84|\b4326\b", str(crs)):
+        return points
+    import pyproj
+
+    code = re.search(r"EPSG:(?:[\d.]*:)?(\d+)", str(crs))
+    try:
+        transformer = pyproj.Transformer.from_crs(int(code[1] if code else 0), 4326, always_xy=True)
+        return [
+            p if p[0] == "null" else list(transformer.transform(float(p[0]), float(p[1]))) for p in points
+        ]
+    except (pyproj.exceptions.ProjError, TypeError, ValueError):
+        raise InputError(f"{name}: cannot convert from its 'crs'. Export it in WGS 84 (EPSG:4326).") from None

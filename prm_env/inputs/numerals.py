@@ -1,0 +1,63 @@
+"""Numbers as people and programs write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection
+
+# What programs write where they have no value, in lower case.
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", "−", ".", "?", "\\n", "[]", "nan", "-nan", "nil", "null", "none"}
+    | {"na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "<missing>", "<undefined>", "missing", "unknown"}
+)
+
+
+def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d+)"
+    return re.compile(
+        rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII | re.IGNORECASE
+    )
+
+
+_POINT, _COMMA = _pattern(".", ","), _pattern(",", ".")
+_FROM_POINT, _FROM_COMMA = str.maketrans("", "", ", '’"), str.maketrans(",", ".", ". '’")
+_PLAIN = re.compile(r"-?\d+(?:\.(?:\d{1,2}|\d{4,}))?", re.ASCII)
+_SEXAGESIMAL = re.compile(
+    r"([nsew-]?) *(\d{1,3}(?:\.\d+)?) *°? *(?:(?<=[° ])(\d\d?(?:\.\d+)?) *['′’] *"
+    r"(?:(\d\d?(?:\.\d+)?) *(?:\"|''|′′|”))?)? *([nsew]?)"
+)
+
+
+def readings(text: str, suffixes: Collection[str] = ()) -> tuple[float, float]:
+    """The value with a decimal point, and with a decimal comma; NaN where it cannot be read so.
+
+    `suffixes` are the units, in lower case, that may follow the number.
+    """
+    if _PLAIN.fullmatch(text):
+        return float(text), math.nan if "." in text else float(text)
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    for suffix in suffixes:
+        if text.lower().endswith(suffix):
+            text = text[: -len(suffix)].rstrip()
+            break
+    return (
+        float(text.translate(_FROM_POINT)) if _POINT.fullmatch(text) else math.nan,
+        float(text.translate(_FROM_COMMA)) if _COMMA.fullmatch(text) else math.nan,
+    )
+
+
+def is_number(text: str) -> bool:
+    return not all(map(math.isnan, readings(text)))
+
+
+def degrees(text: str, hemispheres: str) -> float:
+    """A coordinate such as 52°30'12"N or 13.4 E; NaN if it is none. `hemispheres` is "ns" or "ew"."""
+    match = _SEXAGESIMAL.fullmatch(
+        unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace(",", ".")
+    )
+    if not match:
+        return math.nan
+    side, (whole, minutes, seconds) = match[1] + match[5], (float(match[i] or 0) for i in (2, 3, 4))
+    if side not in ("", "-", *hemispheres) or max(minutes, seconds) >= 60:
+        return math.nan
+    return (whole + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "s", "w") else 1)

@@ -1,0 +1,94 @@
+"""How to read a table and which part of it to keep, from Python, TOML or the command line."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from prm_env import checks
+from prm_env.errors import InputError, unknown
+
+Pairs = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The settings that describe a table. Each accepts the command line's text as well.
+
+    Attributes:
+        where: (column, value) pairs. A row must match one value of every column named.
+        area: two opposite corners, as latitude and longitude or as x and y.
+        nearest, near: keep this many sites around this point, or around the middle of the list.
+        allow_mixed: take several operators, radio types or carriers, or far-flung sites, as one network.
+        columns, user_columns: (role, column) pairs, for the main table and for the user file.
+        sheet, user_sheet: the sheet of a workbook, likewise.
+        encoding, decimal: for files that leave them unclear.
+        not_heard: further values that mean that a cell was not heard.
+    """
+
+    where: Pairs = ()
+    area: tuple[float, ...] | None = None
+    nearest: int | None = None
+    near: tuple[float, ...] | None = None
+    allow_mixed: bool = False
+    columns: Pairs = ()
+    user_columns: Pairs = ()
+    sheet: str | None = None
+    user_sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    not_heard: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            where=_pairs("where", self.where, "COLUMN=VALUE"),
+            columns=_pairs("columns", self.columns, "ROLE=NAME"),
+            user_columns=_pairs("user_columns", self.user_columns, "ROLE=NAME"),
+            area=_coordinates("area", self.area, "LAT,LON,LAT,LON or X,Y,X,Y", 4),
+            near=_coordinates("near", self.near, "LAT,LON or X,Y", 2),
+            allow_mixed=checks.flag("allow_mixed", self.allow_mixed),
+            sheet=None if self.sheet is None else str(self.sheet),
+            user_sheet=None if self.user_sheet is None else str(self.user_sheet),
+            decimal={".": "point", ",": "comma"}.get(str(self.decimal), self.decimal),
+            not_heard=tuple(str(value).strip() for value in _several(self.not_heard)),
+        )
+        if self.nearest is not None:
+            checks.count("nearest", self.nearest, 1)
+        elif self.near is not None:
+            raise InputError("--near needs --nearest N, the number of sites to keep around that point.")
+        if self.decimal not in (None, "point", "comma"):
+            raise unknown("decimal mark", self.decimal, ("point", "comma"))
+        try:
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, TypeError, UnicodeError):
+            raise InputError(
+                f"Unknown encoding {self.encoding!r}. Usual ones are utf-8, cp1252, cp1250, cp1251 and gbk."
+            ) from None
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | set | np.ndarray) else [value]
+
+
+def _pairs(name: str, given: Any, form: str) -> Pairs:
+    if isinstance(given, Mapping):
+        given = [(key, value) for key, values in given.items() for value in _several(values)]
+    pairs = [item.split("=", 1) if isinstance(item, str) else _several(item) for item in _several(given)]
+    for pair in pairs:
+        if len(pair) != 2:
+            raise InputError(f"{name} takes {form}, not {'='.join(map(str, pair))!r}.")
+    return tuple(sorted({(str(key).strip(), str(value).strip()) for key, value in pairs}))
+
+
+def _coordinates(name: str, given: Any, form: str, size: int) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    try:
+        values = tuple(map(float, given.split(",") if isinstance(given, str) else given))
+    except (TypeError, ValueError):
+        values = ()
+    if len(values) != size or not all(map(math.isfinite, values)):
+        raise InputError(f"{name} takes {size} numbers, {form}, not {given!r}.")
+    return values

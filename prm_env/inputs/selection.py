@@ -1,0 +1,123 @@
+"""Keeping a part of a table, and refusing one that is not a single interfering network."""
+
+import math
+import shlex
+
+import numpy as np
+import pandas as pd
+
+from prm_env.checks import Bools
+from prm_env.errors import InputError
+from prm_env.inputs.columns import Columns, find_column
+from prm_env.inputs.grid import clean
+from prm_env.inputs.numerals import MISSING, readings
+from prm_env.inputs.options import Pairs, Reading
+from prm_env.inputs.positions import Positions
+from prm_env.inputs.report import Report, counted, listing
+from prm_env.inputs.roles import NETWORK
+from prm_env.inputs.table import Table
+
+MAX_EXTENT_M = 100e3
+_PLURALS = {"operator": "operators", "radio": "radio types", "carrier": "carriers"}
+# The part that an error proposes: as many sites as the paper has, from one town.
+_PROPOSED_SITES, _PROPOSED_RADIUS_M = 15, 10e3
+
+
+def matching(table: Table, where: Pairs, report: Report) -> Bools:
+    """The rows that hold one of the wanted values in every column named."""
+    wanted: dict[int, list[str]] = {}
+    for name, value in where:
+        wanted.setdefault(find_column(table, name), []).append(value)
+    keep = np.ones(len(table), dtype=bool)
+    for column, values in wanted.items():
+        found = np.logical_or.reduce([_equal(table, column, value) for value in values])
+        if not (keep & found).any():
+            raise InputError(
+                f"{table.name}: --where leaves no row with {' or '.join(map(repr, values))} in column "
+                f"{table.label(column)}. The rows left hold {_tally(table.take(keep), column)}."
+            )
+        keep &= found
+    if where:
+        conditions = ", ".join(f"{name}={value}" for name, value in where)
+        report.note(f"Kept {keep.sum():,} of {counted(len(table), 'row')}, where {conditions}.")
+    return keep
+
+
+def _equal(table: Table, column: int, value: str) -> Bools:
+    """As text; or, if no text matches, as a number, since pandas writes 2 as 2.0 next to a blank."""
+    found = table.among(column, {clean(value).lower()})
+    if found.any() or math.isnan(number := readings(value)[0]):
+        return found
+    index, texts = table.distinct(column)
+    return np.array([number in readings(text) for text in texts])[index]
+
+
+def _tally(table: Table, column: int) -> str:
+    counts = pd.Series(table.text(column)).value_counts()
+    return listing(f"{text[:40] or 'blank'} ({count:,})" for text, count in counts.items())
+
+
+def inside(name: str, positions: Positions, area: tuple[float, ...], report: Report) -> Bools:
+    """The rows inside the box with these two corners."""
+    corners, points = np.reshape(area, (2, 2)), positions.points
+    keep = ((corners.min(axis=0) <= points) & (points <= corners.max(axis=0))).all(axis=1)
+    if not keep.any():
+        span = ",".join(f"{value:.7g}" for value in (*np.nanmin(points, axis=0), *np.nanmax(points, axis=0)))
+        order = ",".join(positions.roles * 2).upper()
+        raise InputError(f"{name}: no row lies inside --area, which takes {order}. The rows span {span}.")
+    report.note(f"Kept the {keep.sum():,} of {counted(len(keep), 'row')} of {name} inside the area.")
+    return keep
+
+
+def nearest(
+    name: str, positions: Positions, count: int, near: tuple[float, ...] | None, report: Report
+) -> Bools:
+    """The rows of the `count` sites nearest a point. Rows at one position are one site."""
+    point = positions.middle() if near is None else np.array(near)
+    _, first, site = np.unique(positions.points, axis=0, return_index=True, return_inverse=True)
+    distance = positions.distances_m(point)[first]
+    if distance.min() > MAX_EXTENT_M:
+        raise InputError(
+            f"{name}: the site nearest --near is {distance.min() / 1e3:,.0f} km from it. It takes "
+            f"{','.join(positions.roles).upper()}; the middle of the list is {_typed(positions.middle())}."
+        )
+    chosen = np.argsort(distance, kind="stable")[:count]
+    report.note(f"Kept the {len(chosen):,} of {counted(len(first), 'site')} nearest {_typed(point)}.")
+    return np.isin(site.ravel(), chosen)
+
+
+def _typed(point: np.ndarray) -> str:
+    return f"{point[0]:.8g},{point[1]:.8g}"
+
+
+def refuse_mixed(columns: Columns, sites: Positions | None, reading: Reading, report: Report) -> None:
+    """Refuse rows of several operators, radio types or carriers, or sites that are too far apart.
+
+    The error names everything found, and options that pick the largest part.
+    """
+    table, found, flags = columns.table, [], []
+    part = np.ones(len(table), dtype=bool)
+    for role in NETWORK:
+        for column in columns.every(role):
+            index, texts = table.distinct(column)
+            if len({text.lower() for text in texts} - MISSING) < 2:
+                continue
+            found.append(f"several {_PLURALS[role]} in column {table.label(column)}: {_tally(table, column)}")
+            counts = np.bincount(index[part & ~table.among(column, MISSING)], minlength=len(texts))
+            if np.count_nonzero(counts) > 1:
+                part &= table.among(column, {texts[counts.argmax()].lower()})
+                flags.append("--where " + shlex.quote(f"{table.header[column]}={texts[counts.argmax()]}"))
+    if sites is not None and sites.extent_m() > MAX_EXTENT_M:
+        found.append(f"sites {sites.extent_m() / 1e3:,.0f} km apart")
+        rest = sites.take(part)
+        if rest.extent_m() > MAX_EXTENT_M / 2:
+            close = np.unique(rest.points[rest.distances_m(rest.middle()) < _PROPOSED_RADIUS_M], axis=0)
+            flags.append(f"--nearest {min(len(close), _PROPOSED_SITES)} --near {_typed(rest.middle())}")
+    if found and reading.allow_mixed:
+        report.note(f"Taken as one network on one carrier, in spite of {'; '.join(found)}.")
+    elif found:
+        raise InputError(
+            f"{table.name} is not one interfering network. It has {'; '.join(found)}. Pick a part with "
+            f"--where, --area or --nearest, or take it whole with --allow-mixed. "
+            f"For example: {' '.join(flags)}"
+        )

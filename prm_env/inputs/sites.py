@@ -1,0 +1,175 @@
+"""Site lists: one row for each sector or site."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from prm_env.checks import Bools, Floats, Ints
+from prm_env.errors import InputError
+from prm_env.inputs import names, roles, selection
+from prm_env.inputs.columns import Columns, key, read_columns
+from prm_env.inputs.numerals import MISSING
+from prm_env.inputs.options import Reading
+from prm_env.inputs.positions import Positions, refuse_hidden_degrees, require_positions
+from prm_env.inputs.report import Report, counted, listing
+from prm_env.inputs.source import Source
+from prm_env.network.size import MAX_CELLS
+from prm_env.radio.layout import SECTOR_AZIMUTHS_DEG, Layout
+
+_OMNI = frozenset({"omni", "omnidirectional", "nd"})
+_IS_PICO = {"macro": False} | dict.fromkeys(("pico", "small", "micro", "femto"), True)
+_TILTS = ("mechanical_tilt", "electrical_tilt")
+# Past this, most users drawn over the sites' box would have no site within reach.
+_SPARSE_KM2_PER_SITE = 50.0
+
+
+@dataclass(frozen=True)
+class Sites:
+    """A layout, and the latitude and longitude of its (0, 0) if the file was in degrees."""
+
+    layout: Layout
+    origin: Floats | None
+
+
+def read_sites(source: Source, reading: Reading, report: Report) -> Sites:
+    """Read a site list, keep the part asked for, and make cells of its rows."""
+    columns = read_columns(source, roles.SITES, reading, report)
+    report.note(f"Site list {source.name}: {counted(len(columns.table), 'row')}.")
+    # Chosen on the whole list, so that a cell has the same name in every part of it.
+    groups = [] if "id" in columns.mapped else columns.every("site")
+    naming = names.naming_columns(columns.table, columns.every("id"), groups)
+    columns, positions = _select(columns, reading, report)
+    table, origin = columns.table, positions.middle()
+
+    pico, kind_column = _kinds(columns)
+    tilts = ["tilt"] if "tilt" in columns else [role for role in _TILTS if role in columns]
+    cells = pd.DataFrame(positions.metres(origin), columns=["x", "y"]).assign(
+        pico=pico,
+        azimuth=columns.values("azimuth", MISSING | _OMNI) % 360,
+        omni=table.among(columns.one("azimuth"), _OMNI) if "azimuth" in columns else False,
+        height=columns.values("height"),
+        tilt=pd.DataFrame({role: columns.values(role) for role in tilts or ["tilt"]}).sum(
+            axis=1, min_count=1
+        ),
+        power=columns.values("power"),
+    )
+    read = [*positions.roles, "azimuth", "height", *tilts, "power"]
+    _note_columns(columns, read, naming, kind_column, report)
+    if positions.geographic:
+        report.note(f"Degrees were projected to metres east and north of {origin[0]:.6f},{origin[1]:.6f}.")
+    blanks = cells[["height", "tilt", "power"]].isna().sum()
+    if defaults := [f"{role} ({counted(count, 'row')})" for role, count in blanks.items() if count]:
+        report.note(f"The radio model's defaults fill in: {', '.join(defaults)}.")
+
+    rows, azimuth = _sectors(columns, cells, report)
+    if len(rows) > MAX_CELLS:
+        raise InputError(
+            f"{table.name} makes {len(rows):,} cells, and the limit is {MAX_CELLS:,}. "
+            "Pick a part with --nearest N, --area or --where."
+        )
+    cells = cells.iloc[rows]
+    layout = Layout(
+        cells[["x", "y"]].to_numpy(),
+        azimuth,
+        *(cells[role].to_numpy() for role in ("height", "tilt", "power", "pico")),
+        ids=names.told_apart(names.row_names(table.take(rows), naming)),  # type: ignore[misc]
+    )
+    _note_layout(table.name, layout, report)
+    return Sites(layout, origin if positions.geographic else None)
+
+
+def _select(columns: Columns, reading: Reading, report: Report) -> tuple[Columns, Positions]:
+    name = columns.table.name
+    columns = columns.take(selection.matching(columns.table, reading.where, report))
+    positions = require_positions(columns)
+    refuse_hidden_degrees(columns, positions)
+    if not (keep := positions.known).all():
+        lost = columns.table.rows[~keep]
+        report.warn(f"Dropped {counted(len(lost), 'row')} of {name} without a position: {listing(lost)}.")
+        columns, positions = columns.take(keep), positions.take(keep)
+    if reading.area:
+        keep = selection.inside(name, positions, reading.area, report)
+        columns, positions = columns.take(keep), positions.take(keep)
+    if reading.nearest:
+        keep = selection.nearest(name, positions, reading.nearest, reading.near, report)
+        columns, positions = columns.take(keep), positions.take(keep)
+    selection.refuse_mixed(columns, positions, reading, report)
+    return columns, positions
+
+
+def _kinds(columns: Columns) -> tuple[Bools, list[int]]:
+    """Which rows are picos, and the column that says so. One called `type` may hold something else."""
+    table = columns.table
+    for column in columns.every("kind"):
+        index, texts = table.distinct(column)
+        kinds = [_IS_PICO.get(key(text).removesuffix("cell").removesuffix("site")) for text in texts]
+        if set(kinds) == {None} and "kind" not in columns.mapped and key(table.header[column]) != "kind":
+            continue
+        wrong = np.array([k is None and t.lower() not in MISSING for k, t in zip(kinds, texts, strict=True)])
+        if wrong.any():
+            raise table.error(
+                wrong[index].argmax(),
+                column,
+                f"is not a kind of cell. Write one of {', '.join(_IS_PICO)}, or pass --column ignore=NAME.",
+            )
+        return np.array(kinds, dtype=bool)[index], [column]
+    return np.zeros(len(table), dtype=bool), []
+
+
+def _sectors(columns: Columns, cells: pd.DataFrame, report: Report) -> tuple[Ints, Floats]:
+    """Each cell's row and azimuth. Macro sites without azimuths get the default three."""
+    table = columns.table
+    site = cells.groupby(["x", "y", "pico"], sort=False).ngroup().to_numpy()
+    bare = (cells.azimuth.isna() & ~cells.omni & ~cells.pico).to_numpy()
+    n_bare, n_aimed = np.bincount(site, bare)[site], np.bincount(site, cells.azimuth.notna())[site]
+    if (gap := bare & (n_aimed > 0)).any():
+        problem = "is no azimuth, though other rows of this site have one. Fill it in, or write omni."
+        raise table.error(gap.argmax(), columns.one("azimuth"), problem)
+    rank = pd.Series(bare).groupby(site).cumsum().to_numpy() - 1
+    # Three rows at one position are that site's three sectors, and keep their own names.
+    copies = np.where(bare, np.where(n_bare == 3, 1, 3 * (rank == 0)), ~cells.duplicated().to_numpy())
+    if repeats := table.rows[copies == 0].tolist():
+        report.warn(
+            f"Dropped {counted(len(repeats), 'row')} of {table.name} for repeating the position and "
+            f"direction of another: {listing(repeats)}."
+        )
+    if bare.any():
+        report.note(
+            f"{counted(len(set(site[bare])), 'site')} without azimuths got three default sectors each, "
+            f"at {listing(f'{angle:g}°' for angle in SECTOR_AZIMUTHS_DEG)}."
+        )
+    rows = np.repeat(np.arange(len(cells)), copies)
+    sector = rank[rows] + np.arange(len(rows)) - (np.cumsum(copies) - copies)[rows]
+    return rows, np.where(
+        bare[rows], np.take(SECTOR_AZIMUTHS_DEG, sector % 3), cells.azimuth.to_numpy()[rows]
+    )
+
+
+def _note_columns(
+    columns: Columns, read: list[str], naming: list[int], kind: list[int], report: Report
+) -> None:
+    table = columns.table
+    named = " and ".join(map(table.label, naming)) or "the order of the rows (#1, #2, …)"
+    kinds = "".join(f", kind from {table.label(column)}" for column in kind)
+    report.note(f"Columns: {columns.summary(read)}{kinds}, names from {named}.")
+    used = {
+        *naming,
+        *kind,
+        *(columns.one(role) for role in read if role in columns),
+        *columns.every(*roles.NETWORK),
+    }
+    if unused := [table.label(at) for at, name in enumerate(table.header) if name and at not in used]:
+        report.note(f"Columns not used: {listing(unused, 12)}.")
+
+
+def _note_layout(name: str, layout: Layout, report: Report) -> None:
+    n_sites, (width, depth) = len(np.unique(layout.xy_m, axis=0)), np.ptp(layout.xy_m, axis=0) / 1e3
+    report.note(
+        f"{counted(len(layout), 'cell')} on {counted(n_sites, 'site')}, over {width:.1f} by {depth:.1f} km."
+    )
+    if width * depth > _SPARSE_KM2_PER_SITE * n_sites:
+        report.warn(
+            f"The sites of {name} are sparse, so users drawn at random may be far from all of them. "
+            "Pick a part with --nearest N or --area, or give --user-file."
+        )

@@ -1,0 +1,208 @@
+"""The one table reader: CSV, TSV, gzip, zip, xlsx and GeoJSON become a `Table` of text."""
+
+import io
+import zipfile
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from prm_env.checks import Bools, Floats, Ints
+from prm_env.errors import InputError
+from prm_env.inputs import header, numerals
+from prm_env.inputs.decoding import decode
+from prm_env.inputs.delimited import read_delimited
+from prm_env.inputs.geojson import read_geojson
+from prm_env.inputs.grid import Grid, Texts
+from prm_env.inputs.options import Reading
+from prm_env.inputs.report import Report, counted, quoted
+from prm_env.inputs.source import DAMAGED, Source
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"\x93NUMPY": "a NumPy array, which --gains reads",
+    b"MATLAB ": "a MATLAB file, which --gains reads",
+    b"<?xml": "XML",
+    b"<!DOCTYPE": "a web page",
+    b"PAR1": "Parquet",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns of text. Nothing becomes a number until a reader asks, so IDs stay as typed.
+
+    Attributes:
+        name: the file, as the user gave it.
+        header: the column names; "" where a column has none.
+        texts, codes, rows: as in `Grid`, for the data rows.
+        places: each row's place in the data, from 1. Titles and blank rows do not move it.
+        decimal: the decimal mark, if the user named it.
+        separator: of a text file; "" otherwise.
+        row_word: what messages call a row.
+    """
+
+    name: str
+    header: tuple[str, ...]
+    texts: Texts
+    codes: NDArray[np.int32]
+    rows: Ints
+    places: Ints
+    decimal: str | None = None
+    separator: str = ""
+    row_word: str = "row"
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, rows: Bools | Ints) -> Self:
+        codes = np.asfortranarray(self.codes[rows])
+        return replace(self, codes=codes, rows=self.rows[rows], places=self.places[rows])
+
+    def text(self, column: int) -> Texts:
+        return self.texts[self.codes[:, column]]
+
+    def distinct(self, column: int) -> tuple[Ints, Texts]:
+        """Each row's index into the column's distinct texts, and those in order of appearance."""
+        index, codes = pd.factorize(self.codes[:, column])
+        return index, self.texts[codes]
+
+    def among(self, column: int, words: Collection[str]) -> Bools:
+        """Which rows hold one of these lower-case words, in any letter case."""
+        index, texts = self.distinct(column)
+        return np.array([text.lower() in words for text in texts], dtype=bool)[index]
+
+    def label(self, column: int) -> str:
+        return quoted(self.header[column]) if self.header[column] else f"{column + 1} (no name)"
+
+    def error(self, row: Any, column: int, problem: str) -> InputError:
+        """The error for one field. `problem` continues a sentence that starts with the field's text."""
+        text = self.texts[self.codes[row, column]]
+        place = f"{self.name}, {self.row_word} {self.rows[row]}, column {self.label(column)}"
+        return InputError(f"{place}: {quoted(text) if text else 'a blank'} {problem}")
+
+    def numbers(self, column: int, span: tuple[float, float], suffixes: Collection[str] = ()) -> Floats:
+        """A column's values, NaN where there is no number.
+
+        1.234 and 1,234 can each be read in two ways. The column's other values decide, then whether
+        only one reading falls in `span`, then the rest of the file. Failing those, it is an error.
+        """
+        index, texts = self.distinct(column)
+        point, comma = np.array([numerals.readings(text, suffixes) for text in texts]).reshape(-1, 2).T
+        if self.decimal:
+            return (point if self.decimal == "point" else comma)[index]
+        values: Floats = np.where(np.isnan(point), comma, point)
+        unclear = (point < comma) | (point > comma)
+        if unclear.any():
+            fits = [((span[0] <= v) & (v <= span[1]))[unclear].all() for v in (point, comma)]
+            is_point = _points_only(point, comma)
+            if is_point is None and fits[0] != fits[1]:
+                is_point = fits[0]
+            if is_point is None:
+                is_point = self._file_uses_points(commas=any("," in text for text in texts[unclear]))
+            if is_point is None:
+                first = unclear.argmax()
+                raise self.error(
+                    (index == first).argmax(),
+                    column,
+                    f"may be {point[first]:g} or {comma[first]:g}. Pass --decimal point or --decimal comma.",
+                )
+            values[unclear] = (point if is_point else comma)[unclear]
+        return values[index]
+
+    def _file_uses_points(self, *, commas: bool) -> bool | None:
+        sample = self.texts[np.unique(self.codes[:1000])]
+        point, comma = np.array([numerals.readings(text) for text in sample]).T
+        found = _points_only(point, comma)
+        # Semicolons mark the countries where 1.234 is a thousand and more.
+        if (
+            found is None
+            and not commas
+            and self.separator != ";"
+            and not any(np.isnan(point) > np.isnan(comma))
+        ):
+            return True
+        return found
+
+
+def _points_only(point: Floats, comma: Floats) -> bool | None:
+    """True if some values need a decimal point and none a comma; False for the reverse; else None."""
+    points, commas = any(np.isnan(comma) > np.isnan(point)), any(np.isnan(point) > np.isnan(comma))
+    return points if points != commas else None
+
+
+def read_table(
+    source: Source, reading: Reading, known: header.Known, report: Report, *, matrix: bool = False
+) -> Table:
+    """Read a table. The content decides the format, never the file's name.
+
+    `known` recognises the usual column names, to tell the header from a title. A `matrix` has
+    columns that are named freely, also by numbers, and may lack a header.
+    """
+    name, source, separator = source.name, _unzip(source), ""
+    for start, kind in _OTHER_FORMATS.items():
+        if source.content.startswith(start):
+            raise InputError(f"{name} is {kind}. Tables are read from CSV, TSV, xlsx and GeoJSON.")
+    if source.is_zip:
+        from prm_env.inputs.workbook import read_workbook
+
+        grid = read_workbook(
+            source, reading.sheet, lambda top: header.holds_table(top, known, matrix), report
+        )
+    elif (text := decode(source, reading.encoding, report)).lstrip().startswith("{"):
+        columns, grid = read_geojson(name, text)
+        _require_rows(name, grid.rows)
+        columns = columns[: grid.codes.shape[1]]
+        return Table(name, tuple(columns), grid.texts, grid.codes, grid.rows, grid.rows, row_word="feature")
+    else:
+        grid, separator = read_delimited(name, text)
+        del text
+    _require_rows(name, grid.rows)
+    names, data = header.split_header(name, grid, known, matrix=matrix, report=report)
+    _require_rows(name, grid.rows[data])
+    if separator:
+        header.check_lengths(name, grid, names, data, ragged=matrix and separator != " ", report=report)
+    names = names or _numbered(name, grid, report)
+    table = Table(
+        name, tuple(names), grid.texts, grid.codes, grid.rows, data.cumsum(), reading.decimal, separator
+    )
+    return table.take(data)
+
+
+def _require_rows(name: str, rows: Ints) -> None:
+    if not len(rows):
+        raise InputError(f"{name} has no rows of data.")
+
+
+def _numbered(name: str, grid: Grid, report: Report) -> list[str]:
+    width = grid.codes.shape[1]
+    report.warn(f"{name} has no header, so its {counted(width, 'column')} were numbered from 1.")
+    return [str(number) for number in range(1, width + 1)]
+
+
+def _unzip(source: Source) -> Source:
+    """The only file in a zip archive. A workbook is such an archive too, and stays as it is."""
+    if not source.is_zip:
+        return source
+    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+        entries = [
+            entry for entry in archive.namelist() if not entry.endswith("/") and "__MACOSX" not in entry
+        ]
+        if "[Content_Types].xml" in entries:
+            return source
+        try:
+            content = archive.read(entries[0]) if len(entries) == 1 else b""
+        except DAMAGED as error:
+            raise InputError(
+                f"{source.name} cannot be unpacked ({error}). Copy or export it again."
+            ) from None
+    unpacked = replace(source, content=content)
+    # The size limit has looked only one archive deep.
+    if not content or unpacked.is_zip:
+        raise InputError(
+            f"{source.name} is an archive, but not of one text file. Save the table as CSV or xlsx."
+        )
+    return unpacked
