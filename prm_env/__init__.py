@@ -1,5 +1,57 @@
 """Gymnasium environments for partial resource muting in cellular networks."""
 
+from prm_env.envs import FeatureObserver, GraphObserver, environment_id, feature_names, split_features
 from prm_env.errors import ConvergenceError, InputError
+from prm_env.inputs import load_network, make_generator, save_network
 from prm_env.network import CrossLinks, Geometry, Matrices, Network
 from prm_env.radio import CellType, Layout, Radio, Scenario, Users, hexagonal_layout, traffic_distance
+from prm_env.seeds import split_seeds
+from prm_env.solver import (
+    Fix,
+    Limits,
+    Safp,
+    Solution,
+    budget_curve,
+    limits,
+    reference,
+    score_sets,
+    solve,
+    solve_cevp,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CellType",
+    "ConvergenceError",
+    "CrossLinks",
+    "FeatureObserver",
+    "Fix",
+    "Geometry",
+    "GraphObserver",
+    "InputError",
+    "Layout",
+    "Limits",
+    "Matrices",
+    "Network",
+    "Radio",
+    "Safp",
+    "Scenario",
+    "Solution",
+    "Users",
+    "budget_curve",
+    "environment_id",
+    "feature_names",
+    "hexagonal_layout",
+    "limits",
+    "load_network",
+    "make_generator",
+    "reference",
+    "save_network",
+    "score_sets",
+    "solve",
+    "solve_cevp",
+    "split_features",
+    "split_seeds",
+    "traffic_distance",
+]

@@ -1,0 +1,61 @@
+"""The best subset of a few candidates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from prm_baselines.policy import Plan
+from prm_baselines.successive import candidate_users
+from prm_env import InputError, checks
+from prm_env.envs import State
+from prm_env.solver import TOLERANCE
+
+MAX_CANDIDATES = 24
+BATCH = 2**12
+
+
+@dataclass
+class Exhaustive(Plan):
+    """Score every subset of the candidates, and mute the best. Of sets that tie, the smallest wins.
+
+    Attributes:
+        candidates: user indices, or how many of the users with the largest w∞; by default 14, or all.
+        trigger: search only if the transition point is below 1.
+    """
+
+    candidates: Any = None
+    trigger: bool = False
+
+    def __post_init__(self) -> None:
+        checks.flag("trigger", self.trigger)
+        if isinstance(self.candidates, int | float | str | np.number):
+            _check_count(checks.count("candidates", self.candidates, 1))
+
+    def moves(self, state: State, rng: np.random.Generator) -> Iterator[int]:
+        users = candidate_users(state, self.candidates)
+        _check_count(len(users))
+        if self.trigger and state.limits.transition >= 1:
+            return
+        probe, bits = state.probe(), np.arange(len(users))
+        scores = np.zeros(2 ** len(users))
+        scores[0] = best = state.utility
+        # Counting down starts with nearly everybody muted, which tends to set a high bar early.
+        for end in range(len(scores), 1, -BATCH):
+            codes = np.arange(end - 1, max(end - BATCH, 1) - 1, -1)
+            sets = np.zeros((len(codes), state.network.n_users), bool)
+            sets[:, users] = codes[:, None] >> bits & 1
+            scores[codes] = probe.score_sets(sets, floor=best * (1 - TOLERANCE), best_only=True)
+            best = max(best, scores[codes].max())
+        tied = np.flatnonzero(scores >= best * (1 - TOLERANCE))
+        winner = tied[np.bitwise_count(tied).argmin()]
+        yield from users[(winner >> bits & 1).astype(bool)]
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_CANDIDATES:
+        raise InputError(
+            f"{count} candidates have 2^{count} subsets. Exhaustive search takes at most {MAX_CANDIDATES}; "
+            "use greedy or annealing for more."
+        )

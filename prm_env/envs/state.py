@@ -1,0 +1,84 @@
+"""Where an episode stands."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prm_env import checks
+from prm_env.checks import Bools
+from prm_env.kernel import features
+from prm_env.kernel.prices import measure_indicator
+from prm_env.network import Network
+from prm_env.solver import Safp
+from prm_env.solver.asymptotics import limits_of
+from prm_env.solver.compiled import solved_board
+from prm_env.solver.probe import StateView
+
+
+def feature_names(duplex: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The default observation's columns for each user, and its entries for the whole network."""
+    if not duplex:
+        return features.USER_FEATURES, features.NETWORK_FEATURES
+    return (
+        features.USER_FEATURES + features.DUPLEX_USER_FEATURES,
+        features.NETWORK_FEATURES + features.DUPLEX_NETWORK_FEATURES,
+    )
+
+
+class State(StateView):
+    """One episode's state, as observers and policies read it. It changes as the episode goes on.
+
+    Attributes:
+        initial_utility: the utility at `reset`.
+        limits: λ∞, w∞ and the transition point at `reset`.
+        indicator: (K,) the paper's I at `reset`, in W/Hz.
+    """
+
+    def __init__(self, network: Network, solver: Safp | str | None, toggles: bool) -> None:
+        board = solved_board(network, None, 1.0, solver)
+        super().__init__(board)
+        self._network, k = network, network.n_users
+        self.initial_utility = self.utility
+        self.limits = limits_of(board)
+        measure_indicator(board.handle)
+        self.indicator = checks.frozen(board.indicator[:k].copy())
+
+        board.asymptotic_share[:k] = self.limits.share
+        board.allowed[:] = True
+        if network.duplex:
+            board.allowed[k:-1] = network.switchable & toggles
+        status = board.status[0]
+        status["initial_utility"], status["last_move"] = self.initial_utility, -1
+        status["transition"], status["mean_indicator"] = (
+            self.limits.transition,
+            self.indicator.sum() / k or 1.0,
+        )
+
+    @property
+    def network(self) -> Network:
+        """The network in its present directions."""
+        if self._network.duplex and not np.array_equal(self._network.uplink, self._board.uplink):
+            self._network = self._network.with_directions(self._board.uplink)
+        return self._network
+
+    @property
+    def mask(self) -> Bools:
+        """Which actions are allowed. Stopping always is."""
+        return self._board.allowed.copy()
+
+    @property
+    def spent(self) -> Bools:
+        """Which moves have been played, kept or not: every action but the last."""
+        return self._board.spent[:-1].copy()
+
+    @property
+    def last_move(self) -> int | None:
+        """The move that can still be taken back, if any."""
+        move = int(self._board.status[0]["last_move"])
+        return None if move < 0 else move
+
+    def features(self) -> NDArray[np.float32]:
+        """The default observation."""
+        per_user, shared = feature_names(self._network.duplex)
+        out = np.empty(self._network.n_users * len(per_user) + len(shared), np.float32)
+        features.observe_into(self._board.handle, out)
+        return out

@@ -1,0 +1,124 @@
+"""The normalised fixed-point iteration, with Anderson acceleration and a fallback that always converges."""
+
+from typing import Any
+
+from prm_env.kernel.board import MEMORY
+from prm_env.kernel.compiler import inner
+from prm_env.kernel.interference import copy, evaluate, normalise, update_overlap
+from prm_env.kernel.simd import LANES, greater, if_positive, load, splat, sqrt, store, total
+
+TOLERANCE = 1e-6
+MAX_ITERATIONS = 200_000
+STALL = 8  # accelerated iterations without a narrower certificate before falling back
+CERTIFIED, ABANDONED, EXHAUSTED = range(3)
+
+
+@inner
+def damp(b: Any) -> None:
+    """w ← √(w·T(w)). It has the plain iteration's fixed point, and cannot oscillate."""
+    for i in range(0, len(b.share), LANES):
+        store(b.share, i, sqrt(load(b.share, i) * load(b.requirement, i)))
+
+
+@inner
+def _remember(b: Any, row: int, depth: int) -> None:
+    """Store the image T(w) and the relative residual, both free of scale, and their inner products."""
+    size, images, residuals = len(b.share), b.images, b.residuals
+    shares, requirements = splat(0.0), splat(0.0)
+    for i in range(0, size, LANES):
+        shares += load(b.share, i)
+        requirements += load(b.requirement, i)
+    unit = 1 / total(requirements)
+    utility = total(shares) * unit
+    for i in range(0, size, LANES):
+        ratio = load(b.residual, i)
+        store(images, row * size + i, load(b.requirement, i) * unit)
+        store(residuals, row * size + i, if_positive(ratio, ratio * utility - 1.0, 0.0))
+    for other in range(depth):
+        product = splat(0.0)
+        for i in range(0, size, LANES):
+            product += load(residuals, row * size + i) * load(residuals, other * size + i)
+        b.gram[row * MEMORY + other] = b.gram[other * MEMORY + row] = total(product)
+
+
+@inner
+def _mix(b: Any, row: int, depth: int) -> bool:
+    """Set w to the combination of images whose residuals cancel best. False if there is none."""
+    system, width = b.factor, MEMORY + 1
+    for i in range(depth):
+        for j in range(depth):
+            system[i * width + j] = b.gram[i * MEMORY + j]
+        system[i * width + i] *= 1 + 1e-10
+        system[i * width + MEMORY] = 1.0
+    # Gauss-Jordan without pivoting, which a positive definite matrix allows.
+    for i in range(depth):
+        if not system[i * width + i] > 0:
+            return False
+        inverse = 1 / system[i * width + i]
+        pivot = load(system, i * width) * inverse
+        for j in range(depth):
+            store(
+                system,
+                j * width,
+                pivot if j == i else load(system, j * width) - pivot * system[j * width + i],
+            )
+    weight = 0.0
+    for i in range(depth):
+        weight += system[i * width + MEMORY]
+    if not 0 < weight < 1e300:
+        return False
+    size, unit = len(b.share), 1 / weight
+    for i in range(0, size, LANES):
+        mixed = splat(0.0)
+        for j in range(depth):
+            mixed += load(b.images, j * size + i) * (system[j * width + MEMORY] * unit)
+        store(b.share, i, greater(mixed, load(b.images, row * size + i) * 0.1))
+    return True
+
+
+@inner
+def iterate(b: Any, floor: float, live_overlap: bool, damped_above: float, limit: int) -> int:
+    """Iterate from the board's shares until the certificate closes to the tolerance.
+
+    Args:
+        floor: give up once the upper bound is below this.
+        live_overlap: update C at every iteration, as the fast form of SAFP does.
+        damped_above: accelerate only once upper / lower bound is below this.
+        limit: the most iterations.
+
+    Whatever the outcome, the board holds shares on the budget, their evaluation and their bounds.
+    """
+    status = b.status[0]
+    narrowest, stalled, remembered, damped, patience = 1e308, 0, 0, 0, 4
+    for iteration in range(limit):
+        normalise(b)
+        if live_overlap:
+            update_overlap(b)
+        lower, upper = evaluate(b)
+        status.utility, status.upper = lower, upper
+        status.iterations += 1
+        if upper <= lower * (1 + TOLERANCE) and upper < 1e300:
+            return CERTIFIED
+        if upper < floor:
+            return ABANDONED
+        if iteration == limit - 1:
+            break
+        width = upper / lower
+        if damped or (not remembered and width > damped_above):
+            damp(b)
+            damped, narrowest = max(damped - 1, 0), 1e308
+            continue
+        if width < narrowest:
+            narrowest, stalled = width, 0
+            copy(b.share, b.safe_share)
+        else:
+            stalled += 1
+        row, depth = remembered % MEMORY, min(remembered + 1, MEMORY)
+        _remember(b, row, depth)
+        remembered += 1
+        if stalled >= STALL or not _mix(b, row, depth):
+            # Ever longer runs of the safe iteration, from the best point seen.
+            if narrowest < 1e308:
+                copy(b.safe_share, b.share)
+            stalled, remembered, damped, patience = 0, 0, patience, 2 * patience
+    return EXHAUSTED

@@ -1,0 +1,108 @@
+"""The rules of an episode, for one board or for many at once."""
+
+from typing import Any
+
+from numba import prange
+from numba.typed import List
+
+from prm_env.kernel.board import HANDLE
+from prm_env.kernel.compiler import entry, inner, parallel_entry
+from prm_env.kernel.features import observe
+from prm_env.kernel.fixed_point import CERTIFIED
+from prm_env.kernel.interference import copy, flip
+from prm_env.kernel.solvers import refresh, solve
+
+MAX_REFUSALS = 5  # masked actions in a row that end an episode
+SOLVED, TAKEN_BACK, STOPPED, REFUSED, OVER, FAILED = range(6)
+
+
+@inner
+def undo(b: Any, move: int) -> None:
+    """Restore the state before `attempt(b, move, …)`, without solving."""
+    status = b.status[0]
+    flip(b, move)
+    copy(b.previous_share, b.share)
+    refresh(b)
+    status.utility, status.iterations = status.previous_utility, 0
+    status.settled, status.unsettled_starts = status.previous_settled, status.previous_unsettled_starts
+
+
+@inner
+def attempt(b: Any, move: int, floor: float) -> int:
+    """Make a move and solve, remembering the state before it."""
+    status = b.status[0]
+    status.previous_utility = status.utility
+    status.previous_settled, status.previous_unsettled_starts = status.settled, status.unsettled_starts
+    copy(b.share, b.previous_share)
+    flip(b, move)
+    return solve(b, floor)
+
+
+@inner
+def _act(b: Any, action: int) -> int:
+    status = b.status[0]
+    if status.finished:
+        return OVER
+    if not b.allowed[action]:
+        status.refusals += 1
+        status.finished = status.refusals >= MAX_REFUSALS
+        return REFUSED
+    status.refusals = 0
+    if action == len(b.allowed) - 1:
+        status.finished = 1
+        return STOPPED
+    last, status.last_move = status.last_move, -1
+    if last >= 0:
+        b.allowed[last] = False
+    if action == last:
+        undo(b, action)
+        return TAKEN_BACK
+    if attempt(b, action, 0.0) != CERTIFIED:
+        undo(b, action)
+        return FAILED
+    b.spent[action], status.last_move = True, action
+    return SOLVED
+
+
+@entry
+def step(b: Any, action: int, out: Any) -> tuple[int, float, float, bool, int]:
+    """Play an action, and observe into `out` unless it is empty.
+
+    Returns what happened, the utility before and after, whether the episode is over, and its solver calls.
+    """
+    status = b.status[0]
+    before = status.utility
+    outcome = _act(b, action)
+    if len(out):
+        observe(b, out)
+    return outcome, before, status.utility, status.finished != 0, status.calls
+
+
+@parallel_entry
+def step_all(boards: Any, actions: Any, out: Any, masks: Any, results: Any) -> None:
+    """`step` on every board whose action is not negative; its five results fill a column of `results`."""
+    for i in prange(len(actions)):
+        if actions[i] >= 0:
+            _step_one(boards.getitem_unchecked(i), actions[i], out[i], masks[i], results[:, i])
+
+
+@inner
+def _step_one(b: Any, action: int, out: Any, mask: Any, results: Any) -> None:
+    results[0], results[1], results[2], results[3], results[4] = step(b, action, out)
+    allowed = b.allowed
+    for a in range(len(mask)):
+        mask[a] = allowed[a]
+
+
+# Called from Python, the typed list's own methods would be compiled anew in every process.
+@entry
+def new_list(b: Any, size: int) -> Any:
+    boards = List.empty_list(HANDLE)
+    for _ in range(size):
+        boards.append(b)
+    return boards
+
+
+@entry
+def put(boards: Any, i: int, b: Any) -> None:
+    boards[i] = b

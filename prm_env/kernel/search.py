@@ -1,0 +1,58 @@
+"""Trying many moves or muting sets, and giving up early on those that cannot win."""
+
+from typing import Any
+
+from numba import prange
+
+from prm_env.kernel.compiler import entry, inner, parallel_entry
+from prm_env.kernel.fixed_point import ABANDONED, CERTIFIED, TOLERANCE
+from prm_env.kernel.interference import copy, flip
+from prm_env.kernel.rules import attempt, undo
+from prm_env.kernel.solvers import refresh, solve
+
+FAILED = -1.0
+
+
+@inner
+def _score(outcome: int, utility: float) -> float:
+    return utility if outcome == CERTIFIED else 0.0 if outcome == ABANDONED else FAILED
+
+
+@entry
+def move_if(b: Any, move: int, floor: float) -> float:
+    """Keep a move if the utility is then at least `floor`. Returns that utility, or else 0."""
+    score = _score(attempt(b, move, floor), b.status[0].utility)
+    if score <= 0 or score < floor:
+        undo(b, move)
+        return min(score, 0.0)
+    return score
+
+
+@inner
+def _score_sets(
+    b: Any, moves: Any, ends: Any, first: int, stride: int, floor: float, prune: bool, out: Any
+) -> None:
+    """Score every `stride`-th set i: the board's state with `moves[ends[i]:ends[i + 1]]` made."""
+    status = b.status[0]
+    utility, settled, unsettled = status.utility, status.settled, status.unsettled_starts
+    copy(b.share, b.previous_share)
+    for i in range(first, len(out), stride):
+        for j in range(ends[i], ends[i + 1]):
+            flip(b, moves[j])
+        out[i] = _score(solve(b, floor), status.utility)
+        if prune:
+            # The margin keeps whatever could tie with the best, whichever thread finds it first.
+            floor = max(floor, out[i] * (1 - 4 * TOLERANCE))
+        for j in range(ends[i], ends[i + 1]):
+            flip(b, moves[j])
+        copy(b.previous_share, b.share)
+    refresh(b)
+    status.utility, status.settled, status.unsettled_starts = utility, settled, unsettled
+
+
+@parallel_entry
+def score_all(boards: Any, moves: Any, ends: Any, floor: float, prune: bool, out: Any) -> None:
+    """Deal the sets out to copies of one board, a thread each."""
+    parts = len(boards)
+    for part in prange(parts):
+        _score_sets(boards.getitem_unchecked(part), moves, ends, int(part), parts, floor, prune, out)
