@@ -1,0 +1,146 @@
+"""Policies as the command line names them: `NAME[,OPTION=VALUE...]`."""
+
+import importlib
+import inspect
+import json
+import os
+import re
+import sys
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import prm_baselines
+from prm_baselines import Policy, as_policy
+from prm_env.errors import InputError, unknown
+
+_OPTION = re.compile(r"\s*([A-Za-z_][\w-]*)\s*=(.*)", re.DOTALL)
+_OWN = re.compile(r"(.+\.py|[\w.]+):([\w.]+)")
+
+
+def resolve(spec: str, duplex: bool) -> Policy:
+    """The policy that a piece of text names.
+
+    - `greedy`, `annealing,budget=2000`, `successive,trigger=false`: a baseline and its options.
+    - `agent`: the shipped agent for this kind of network.
+    - `runs/mine`: a trained agent's folder, or either of its files.
+    - `module:name` or `file.py:name`: a policy, its class, or a function of observation and mask.
+    """
+    name, options = parse(spec)
+    if name in prm_baselines.names(duplex):
+        return prm_baselines.make(name, **options)
+    if name in prm_baselines.names(True):
+        raise InputError(f"The policy {name!r} is for flexible duplex; these networks are downlink only.")
+    if name == "agent":
+        return _agent("duplex" if duplex else "downlink", options)
+    if name and os.path.exists(name) and not name.endswith(".py"):
+        # Absolute, so that a folder called `downlink` is not taken for the shipped agent.
+        return _agent(Path(name).absolute(), options)
+    if own := _OWN.fullmatch(name):
+        return _own(own[1], own[2], options)
+    if name.endswith(".py"):
+        raise InputError(f"Say which policy in the file to play, as in {name}:my_policy.")
+    if "/" in name or os.sep in name or name.endswith((".json", ".safetensors")):
+        raise InputError(f"There is no trained agent at {name}.")
+    error = unknown("policy", name, (*prm_baselines.names(duplex), "agent"))
+    raise InputError(f"{error} Or give a trained agent's path, or module:name. Options follow a comma.")
+
+
+def parse(spec: str) -> tuple[str, dict[str, Any]]:
+    """A spec's name and options. A value is a number, true, false, a list such as `3+5+9`, or text."""
+    parts = [spec] if os.path.exists(spec) else spec.split(",")
+    options: dict[str, Any] = {}
+    while len(parts) > 1 and (option := _OPTION.fullmatch(parts[-1])):
+        key = option[1].replace("-", "_")
+        if key in options:
+            raise InputError(f"{spec!r} gives the option {key} twice.")
+        options = {key: _value(option[2].strip()), **options}
+        parts.pop()
+    name = ",".join(parts).strip()
+    if len(parts) > 1 and not os.path.exists(name):
+        raise InputError(f"Cannot read the policy {spec!r}. Write NAME,OPTION=VALUE: annealing,budget=2000.")
+    return name, options
+
+
+def split(specs: Iterable[str]) -> list[str]:
+    """Specs from comma-separated lists of them: `greedy,annealing,budget=50` holds two."""
+    found: list[str] = []
+    for text in specs:
+        first = len(found)
+        for part in [text] if os.path.exists(text) else text.split(","):
+            if len(found) > first and _OPTION.fullmatch(part):
+                found[-1] += "," + part.strip()
+            elif part.strip():
+                found.append(part.strip())
+    return found
+
+
+def _value(text: str) -> Any:
+    if re.fullmatch(r"\d+(\+\d+)+", text):
+        return [int(item) for item in text.split("+")]
+    if text.lower() in ("true", "false"):
+        return json.loads(text.lower())
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _agent(source: str | Path, options: dict[str, Any]) -> Policy:
+    load = importlib.import_module("prm_agents").load
+    _check_options("the agent", load, (source,), options)
+    return as_policy(load(source, **options))
+
+
+def _own(where: str, name: str, options: dict[str, Any]) -> Policy:
+    found: Any = _import(where)
+    for attribute in name.split("."):
+        if not hasattr(found, attribute):
+            raise InputError(f"{where} has nothing called {name!r}.")
+        found = getattr(found, attribute)
+    if isinstance(found, type):
+        _check_options(name, found, (), options)
+        try:
+            return as_policy(found(**options))
+        except Exception as error:
+            raise InputError(f"Cannot make {where}:{name}: {type(error).__name__}: {error}") from error
+    if callable(found) and not isinstance(found, Policy):
+        _check_options(f"{name}(observation, mask)", found, (None, None), options)
+        return as_policy(partial(found, **options) if options else found)
+    if options:
+        raise InputError(f"{where}:{name} is already made, so it takes no options. Name its class instead.")
+    return as_policy(found)
+
+
+def _check_options(name: str, function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> None:
+    try:
+        inspect.signature(function).bind(*arguments, **options)
+    except TypeError as error:
+        raise InputError(f"Cannot call {name}: {error}.") from None
+    except ValueError:
+        # A compiled function may have no signature to check.
+        return
+
+
+def _import(where: str) -> ModuleType:
+    folder, name = os.getcwd(), where
+    if where.endswith(".py"):
+        if not os.path.isfile(where):
+            raise InputError(f"There is no file {where}.")
+        folder, name = str(Path(where).absolute().parent), Path(where).stem
+    # An installed command does not look in the current folder. Last, so that nothing there hides a library.
+    if folder not in sys.path:
+        sys.path.append(folder)
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(name)
+    except Exception as error:
+        raise InputError(f"Cannot import {where}: {type(error).__name__}: {error}") from error
+    file = getattr(module, "__file__", None)
+    if where.endswith(".py") and not (file and os.path.samefile(file, where)):
+        raise InputError(f"{where} has the name of another module, {file or name}. Rename it.")
+    return module
