@@ -1,0 +1,40 @@
+# Every target sets up what it needs in $(VENV), and repeats no installation that is up to date.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test test-install
+
+# The quick benchmark, without torch or Ray.
+demo: $(VENV)/.core
+	$(BIN)/prm compare
+
+# The kernel is compiled first, or each worker would compile it for itself.
+test: $(VENV)/.all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python tests/compile_kernel.py
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
+
+# Installs a wheel, and the last commit by its git URL, into new environments. It takes a few minutes.
+test-install: $(VENV)/.all
+	$(BIN)/python -m pytest tests/core/installed_package.py
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+		echo "prm-env needs Python 3.11 or newer, but '$(PYTHON) --version' says: $$($(PYTHON) --version 2>&1)" >&2; \
+		echo "Name a newer one, as in: make $(or $(MAKECMDGOALS),demo) PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(VENV)/.core: $(VENV)/.created pyproject.toml constraints.txt
+	@echo "Installing prm-env into $(VENV) ..."
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.all: $(VENV)/.created pyproject.toml constraints.txt
+	@echo "Installing prm-env with torch, Ray and the development tools into $(VENV) ..."
+	$(INSTALL) --editable ".[agents,ray,dev]"
+	@touch $@ $(VENV)/.core

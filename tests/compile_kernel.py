@@ -1,0 +1,15 @@
+"""Calls every compiled function once, so that later processes find the kernel in Numba's cache."""
+
+import gymnasium
+
+import prm_baselines
+import prm_env
+
+for duplex in (False, True):
+    env_id = prm_env.environment_id(duplex)
+    env = gymnasium.make(env_id, n_users=8)
+    prm_baselines.play(prm_baselines.make("greedy"), env, seed=0)
+    env.unwrapped.state.probe().move(0)
+    envs = gymnasium.make_vec(env_id, num_envs=2, n_users=8)
+    envs.reset(seed=0)
+    envs.step([0, 1])
