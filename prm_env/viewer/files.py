@@ -1,0 +1,93 @@
+"""Pictures and animations as files."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from prm_env.atomic import atomic_path, check_target
+from prm_env.errors import InputError
+from prm_env.network import Network
+from prm_env.solver import Solution, solve
+from prm_env.viewer.frame import Frame
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+MOST_FRAMES = 60
+_FRAME_MS, _FIRST_MS, _LAST_MS = 160, 900, 2500
+
+
+def check_picture_path(
+    path: str | os.PathLike[str], *, overwrite: bool = False, suffixes: Sequence[str] = PICTURE_SUFFIXES
+) -> Path:
+    """Refuse a path that cannot take a picture. Call it before long work."""
+    target = check_target(path, overwrite=overwrite)
+    if target.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot tell the format of {target}: the name must end in {' or '.join(suffixes)}.")
+    return target
+
+
+def save_picture(
+    subject: Network | Frame,
+    path: str | os.PathLike[str],
+    *,
+    solution: Solution | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Draw a network, or a moment of an episode from `env.unwrapped.frame()`, as PNG, SVG, PDF or JPEG.
+
+    A network is shown with `solution`, by default the one without muting.
+    """
+    check_picture_path(path, overwrite=overwrite)
+    frame = _as_frame(subject, solution)
+    from prm_env.viewer.picture import Picture
+
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        Picture().save(frame, scratch)
+
+
+def _as_frame(subject: Network | Frame, solution: Solution | None) -> Frame:
+    if isinstance(subject, Frame):
+        if solution is not None:
+            raise InputError("A frame has its own solution; pass `solution` only with a network.")
+        return subject
+    if not isinstance(subject, Network):
+        raise InputError(f"Expected a prm_env.Network or a frame to draw, not {type(subject).__name__}.")
+    solution = solve(subject) if solution is None else solution
+    if not isinstance(solution, Solution) or len(solution.share) != subject.n_users:
+        raise InputError(f"{solution!r} is not a solution of {subject!r}.")
+    return Frame(subject, solution, (solution.utility,))
+
+
+def save_animation(
+    frames: Sequence[Frame],
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> None:
+    """Write one episode's frames as a GIF. A long episode is thinned evenly to `MOST_FRAMES`.
+
+    `progress` is told how many frames are drawn, and of how many.
+    """
+    check_picture_path(path, overwrite=overwrite, suffixes=(".gif",))
+    if not frames:
+        raise InputError("An animation needs at least one frame.")
+    from PIL import Image
+
+    from prm_env.viewer.picture import Picture
+
+    picture, images = Picture(), []
+    chosen = np.linspace(0, len(frames) - 1, min(len(frames), MOST_FRAMES)).round().astype(int)
+    # One palette and no dithering: what stands still then neither flickers nor is stored twice.
+    ends = np.vstack([picture.pixels(frames[i], frames[-1]) for i in (0, len(frames) // 2, -1)])
+    palette = Image.fromarray(ends).quantize(128, Image.Quantize.MAXCOVERAGE)
+    for index in chosen:
+        image = Image.fromarray(picture.pixels(frames[index], frames[-1]))
+        images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
+        if progress:
+            progress(len(images), len(chosen))
+    durations = [_FIRST_MS, *[_FRAME_MS] * (len(images) - 1)]
+    durations[-1] = _LAST_MS
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        images[0].save(scratch, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)

@@ -1,0 +1,134 @@
+"""The map: every cell is a gauge of its band, and every user a mark."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
+from scipy.spatial import KDTree
+
+from prm_env.checks import Floats
+from prm_env.viewer.frame import Frame
+from prm_env.viewer.places import Places, locate
+from prm_env.viewer.style import GREY, INK, RULE, VERMILION, band_parts
+
+_SECTOR_DEG = 84
+_CORNERS = 33
+
+
+def draw_map(axes: Axes, frame: Frame) -> list[Line2D]:
+    """Draw the map, and return the entries of its legend."""
+    places = locate(frame.network)
+    middle, extent = places.box()
+    shape = axes.bbox.size / axes.bbox.width
+    width = 1.12 * (extent / shape).max()
+    low, high = middle - width * shape / 2, middle + width * shape / 2
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    if places.to_scale:
+        _draw_scale(axes, width)
+    else:
+        pairs = np.argwhere(np.triu(frame.network.neighbours))
+        axes.add_collection(LineCollection(list(places.cells[pairs]), colors=RULE, linewidths=0.5))
+    axes.text(1, -0.012, places.remark, transform=axes.transAxes, ha="right", va="top", color=GREY, size=8)
+    return _draw_cells(axes, frame, places, width) + _draw_users(axes, frame, places)
+
+
+def _draw_scale(axes: Axes, width: float) -> None:
+    decade = 10 ** np.floor(np.log10(width / 5))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= width / 5 * 1.001)
+    # Below the map, where it hides nothing.
+    axes.plot([0, length / width], [-0.026] * 2, color=GREY, lw=2, transform=axes.transAxes, clip_on=False)
+    text = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+    axes.text(length / width + 0.012, -0.012, text, transform=axes.transAxes, va="top", color=GREY, size=8)
+
+
+def _draw_cells(axes: Axes, frame: Frame, places: Places, width: float) -> list[Line2D]:
+    shown, sector = places.shown, np.isfinite(places.azimuth_deg) & ~places.pico
+    sites = np.unique(places.cells[shown & ~places.pico], axis=0)
+    spacing = np.median(KDTree(sites).query(sites, k=2)[0][:, 1]) if len(sites) > 1 else np.inf
+    radius = np.clip(0.42 * spacing, width / 70, width / 19) * np.where(sector, 1, 0.6)
+    radius[places.pico] = np.maximum(0.55 * radius[places.pico], width / 100)
+    outline = radius[:, None, None] * _outlines(places, sector)
+
+    filled = frame.band_use().cumsum(axis=0)
+    filled /= max(1.0, filled.max())
+    colours = [colour for _, colour in band_parts(frame.network.duplex)]
+    # Outermost first. The square root makes the area, not the radius, follow the load.
+    whole = np.ones(len(shown))
+    layers = [(whole, "white"), *zip(np.sqrt(filled[::-1]), colours[::-1], strict=True), (whole, "none")]
+    for group in (shown & ~places.pico, shown & places.pico):
+        for size, face in layers:
+            shapes = places.cells[:, None] + size[:, None, None] * outline
+            edge = GREY if face == "none" else "none"
+            axes.add_collection(
+                PolyCollection(shapes[group], facecolors=face, edgecolors=edge, linewidths=0.6)
+            )
+
+    wedge = Path(np.vstack([[0, 0], Path.arc(48, 132).vertices, [0, 0]]) - [0, 0.5])
+    kinds: list[tuple[str, Any, Any]] = [
+        ("sector", MarkerStyle(wedge), sector),
+        ("cell", "o", ~sector & ~places.pico),
+        ("pico", "D", places.pico),
+    ]
+    return [
+        _entry(name, marker, 11 if name == "sector" else 7, "white", GREY)
+        for name, marker, which in kinds
+        if (which & shown).any()
+    ]
+
+
+def _outlines(places: Places, sector: Any) -> Floats:
+    """(N, corners, 2) unit shapes about each cell: a wedge, a disc or a diamond."""
+    turn = np.linspace(-0.5, 0.5, _CORNERS)
+    bearing = np.radians(
+        np.where(sector[:, None], places.azimuth_deg[:, None] + _SECTOR_DEG * turn, 360 * turn)
+    )
+    shapes = np.stack([np.sin(bearing), np.cos(bearing)], axis=-1)
+    shapes[sector, 0] = shapes[sector, -1] = 0
+    shapes[places.pico] /= np.abs(shapes[places.pico]).sum(axis=-1, keepdims=True)
+    return shapes
+
+
+def _draw_users(axes: Axes, frame: Frame, places: Places) -> list[Line2D]:
+    network, muted = frame.network, frame.solution.muted
+    scale = float(np.clip((200 / network.n_users) ** 0.3, 0.35, 1.4))
+    links = np.stack([places.users, places.cells[network.serving]], axis=1)
+    if places.to_scale:
+        axes.add_collection(
+            LineCollection(list(links[~muted]), colors=RULE, linewidths=0.4 * scale, zorder=0.5)
+        )
+        axes.add_collection(
+            LineCollection(
+                list(links[muted]), colors=VERMILION, linewidths=0.7 * scale, alpha=0.6, zorder=0.6
+            )
+        )
+    size = 6.5 if network.duplex else 4.6
+    groups = [("downlink user", "v", ~network.uplink), ("uplink user", "^", network.uplink)]
+    entries = []
+    for name, marker, chosen in groups if network.duplex else [("user", "o", ~network.uplink)]:
+        # Hollow for the uplink, because small triangles are hard to tell apart by direction alone.
+        hollow = marker == "^"
+        for who, colour, grown in ((chosen & ~muted, INK, 1.0), (chosen & muted, VERMILION, 1.6)):
+            face, edge = ("white", colour) if hollow else (colour, "white")
+            diameter = size * scale * grown * (0.75 if hollow else 1)
+            axes.plot(
+                *places.users[who].T,
+                ls="",
+                marker=marker,
+                ms=diameter,
+                mfc=face,
+                mec=edge,
+                mew=0.6 * scale * (1.5 * grown if hollow else 1),
+            )
+        entries.append(_entry(name, marker, size, "white" if hollow else INK, INK))
+    entries.append(_entry("muted", "v" if network.duplex else "o", 1.4 * size, VERMILION, VERMILION))
+    if frame.last_user is not None:
+        axes.plot(*places.users[frame.last_user], marker="o", ms=15, mfc="none", mec=INK, mew=1.3)
+    return entries
+
+
+def _entry(name: str, marker: Any, size: float, face: str, edge: str) -> Line2D:
+    return Line2D([], [], ls="", label=name, marker=marker, ms=size, mfc=face, mec=edge, mew=0.8)

@@ -1,0 +1,83 @@
+"""Where to draw users and cells, also when the network does not say."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from prm_env.checks import Bools, Floats
+from prm_env.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Positions for a map.
+
+    Attributes:
+        users, cells: (K, 2) and (N, 2).
+        shown: (N,) the cells that have a position.
+        azimuth_deg: (N,) NaN where the cell is drawn as a disc.
+        pico: (N,).
+        to_scale: whether positions are metres.
+        remark: what was made up, if anything.
+    """
+
+    users: Floats
+    cells: Floats
+    shown: Bools
+    azimuth_deg: Floats
+    pico: Bools
+    to_scale: bool
+    remark: str = ""
+
+    def box(self) -> tuple[Floats, Floats]:
+        """The middle and the extent of everything shown. The extent is never zero."""
+        points = np.vstack([self.users, self.cells[self.shown]])
+        low, high = points.min(axis=0), points.max(axis=0)
+        return (low + high) / 2, np.maximum(high - low, (high - low).max() / 100 or 100.0)
+
+
+def locate(network: Network) -> Places:
+    geometry, n = network.geometry, network.n_cells
+    discs, no_picos = np.full(n, np.nan), np.zeros(n, bool)
+    if geometry is None:
+        users, cells = _ring(network)
+        remark = "No positions: cells on a ring, joined to their neighbours"
+        return Places(users, cells, network.in_use, discs, no_picos, False, remark)
+    users = geometry.user_xy_m
+    if geometry.cell_xy_m is None:
+        served = np.maximum(np.bincount(network.serving, minlength=n), 1)
+        cells = np.column_stack([np.bincount(network.serving, axis, n) / served for axis in users.T])
+        remark = "Cells are drawn amid their users"
+        return Places(users, cells, network.in_use, discs, no_picos, True, remark)
+    assert geometry.azimuth_deg is not None and geometry.pico is not None
+    return Places(users, geometry.cell_xy_m, np.ones(n, bool), geometry.azimuth_deg, geometry.pico, True)
+
+
+def _ring(network: Network) -> tuple[Floats, Floats]:
+    """Cells on the unit circle, and each cell's users in rows outside it."""
+    serving = network.serving
+    # This order keeps neighbours close together, and gives each island an arc of its own.
+    order = reverse_cuthill_mckee(csr_array(network.neighbours), symmetric_mode=True)
+    order = order[network.in_use[order]]
+    step = 2 * np.pi / len(order)
+    angle = np.zeros(network.n_cells)
+    angle[order] = step * np.arange(len(order))
+
+    served = np.bincount(serving, minlength=network.n_cells)
+    rank = np.empty(network.n_users, np.int64)
+    rank[np.argsort(serving, kind="stable")] = np.arange(len(rank)) - np.repeat(
+        served.cumsum() - served, served
+    )
+    depth, arc = 0.5, min(0.8 * step, 1.0)
+    gap = min(0.08, np.sqrt(depth * arc / served.max()))
+    abreast = np.clip(served, 1, max(1, int(arc / gap)))[serving]
+    row, column = np.divmod(rank, abreast)
+    radius = 1.2 + row * min(gap, depth / max(row.max(), 1))
+    bearing = angle[serving] + (column - (abreast - 1) / 2) * gap
+    return radius[:, None] * _unit(bearing), _unit(angle)
+
+
+def _unit(bearing: Floats) -> Floats:
+    return np.column_stack([np.sin(bearing), np.cos(bearing)])
