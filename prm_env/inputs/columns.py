@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,7 +14,7 @@ from prm_env.inputs import numerals
 from prm_env.inputs.grid import clean
 from prm_env.inputs.options import Pairs, Reading
 from prm_env.inputs.report import Report, listing
-from prm_env.inputs.roles import Role
+from prm_env.inputs.roles import NETWORK, Role
 from prm_env.inputs.source import Source
 from prm_env.inputs.table import Table, read_table
 
@@ -70,11 +70,14 @@ class Columns:
     def take(self, rows: Bools | Ints) -> Self:
         return replace(self, table=self.table.take(rows))
 
-    def without(self, *roles: str) -> Self:
-        return replace(self, found={role: at for role, at in self.found.items() if role not in roles})
+    def without(self, columns: Collection[int]) -> Self:
+        """The same table, in which these columns have no role."""
+        found = {role: [at for at in every if at not in columns] for role, every in self.found.items()}
+        return replace(self, found={role: every for role, every in found.items() if every})
 
     def missing(self, what: str, example: str) -> InputError:
-        names = listing((self.table.label(column) for column in range(len(self.table.header))), 20)
+        empty = [not column.any() for column in self.table.codes.T]
+        names = listing((self.table.label(at) + " (empty)" * no for at, no in enumerate(empty)), 20)
         return InputError(
             f"{self.table.name} has no {what}. Its columns are {names}. Say which is which, as in "
             + " ".join(f"{self.flag} {role}=NAME" for role in example.split())
@@ -127,15 +130,24 @@ class Columns:
             )
         return values
 
-    def summary(self, roles: list[str]) -> str:
-        """Which column was read as what, and in which unit."""
+    def _described(self, roles: list[str]) -> list[str]:
         parts = []
         for role in (role for role in roles if role in self):
             unit = self.roles[role].unit
             stated = unit and self.unit(role)
             shown = f" in {stated if stated and stated != key(unit) else unit}" if unit else ""
             parts.append(f"{role} from {self.table.label(self.one(role))}{shown}")
-        return ", ".join(parts)
+        return parts
+
+    def note(self, read: list[str], naming: list[int], report: Report, *, list_unused: bool = True) -> None:
+        """Say which column was read as what, and which were not read at all."""
+        table = self.table
+        named = " and ".join(map(table.label, naming)) or "the order of the rows (#1, #2, …)"
+        report.note(f"Columns: {', '.join([*self._described(read), f'names from {named}'])}.")
+        used = {*naming, *(self.one(role) for role in read if role in self), *self.every(*NETWORK)}
+        unused = [table.label(at) for at, name in enumerate(table.header) if name and at not in used]
+        if unused and list_unused:
+            report.note(f"Columns not used: {listing(unused, 12)}.")
 
 
 def read_columns(

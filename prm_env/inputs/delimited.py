@@ -24,9 +24,17 @@ def read_delimited(name: str, text: str) -> tuple[Grid, str]:
     if declared and declared[1] in _SEPARATORS:
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = max(_SEPARATORS, key=lambda candidate: _fit(text[: 2**18], candidate))
+        separator = _separator(text[: 2**18])
     check_fields(name, text.count("\n") + (text.count(separator) if separator != " " else 0))
     return build_grid(name, _records(name, text, separator)), separator
+
+
+def _separator(sample: str) -> str:
+    lines = [line for line in sample.splitlines()[:200] if line.strip()]
+    # Spaces occur in titles and names, so they separate only where nothing else does.
+    bare = sum(not re.search(r"[,;\t|]", line) for line in lines)
+    candidates = _SEPARATORS if bare > len(lines) / 2 else _SEPARATORS.strip(" ")
+    return max(candidates, key=lambda candidate: _fit(sample, candidate))
 
 
 def _fit(sample: str, separator: str) -> tuple[int, int]:
@@ -35,7 +43,8 @@ def _fit(sample: str, separator: str) -> tuple[int, int]:
     with suppress(csv.Error):
         for record in islice(csv.reader(_lines(sample, separator), **_dialect(separator)), 200):
             if len(record) > 1:
-                digits += sum(len(text) for text in map(clean, record[:200]) if is_number(text))
+                numbers = filter(is_number, map(clean, record[:200]))
+                digits += sum(len(text) for text in numbers if not text.endswith(","))
                 fields += len(record) if separator != " " else 0
     return digits, fields
 

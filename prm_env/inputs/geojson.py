@@ -14,6 +14,7 @@ def read_geojson(name: str, text: str) -> tuple[list[str], Grid]:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON ({error}). Export it again as GeoJSON.") from None
+    document = document if isinstance(document, dict) else {}
     features = [document] if "geometry" in document else document.get("features")
     if not isinstance(features, list):
         raise InputError(f"{name} has no list of 'features'. Export it as a GeoJSON FeatureCollection.")

@@ -17,6 +17,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|k?m|ft|met(er|re)s?|°|deg(rees?)?|rad|db[mwi]?|m?w|[kmg]?(bps|bit/s|hz)|m?s|km/h|%|-|units?",
     re.IGNORECASE,
 )
+_ACCOUNTING = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|gesamt|average|avg|mean|median|min|max|count):?", re.IGNORECASE
 )
@@ -72,13 +73,15 @@ def _header_row(top: list[list[str]], known: Known, matrix: bool) -> int | None:
         elif not _is_void(row) and not all(map(_UNIT.fullmatch, row)):
             # A point that heard nothing has no RSRP either, but its zeros and blanks are no labels.
             labels = len({text for text in row if text.lower() not in MISSING} - {"0"})
-            if (score := (labels, bool(scores[index]) or not any(map(is_number, row)))) >= most:
+            numbered = any(map(is_number, row))
+            score = (labels, bool(scores[index]) or not numbered)
+            if score > most or (score == most and (best is None or not numbered)):
                 best, most = index, score
     return best
 
 
 def _is_negative(text: str) -> bool:
-    return any(value < 0 for value in readings(text, ("dbm",)))
+    return bool(_ACCOUNTING.fullmatch(text)) or any(value < 0 for value in readings(text, ("dbm",)))
 
 
 def _is_void(row: list[str]) -> bool:

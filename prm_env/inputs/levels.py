@@ -19,14 +19,14 @@ _SILENT_WORDS = MISSING | {"-inf", "-infinity", "-∞", "−∞", "nd", "n/d", "
 _SILENT_NUMBERS: tuple[float, ...] = (0, -1, -500, -999, -999.9, -999.99, -1000, 999, 9999, 99999)
 _SILENT_NUMBERS += tuple(2**bits - 1 for bits in (7, 8, 15, 16, 31, 32))
 _OTHER_MEASURES = frozenset(
-    {"rsrq", "nrsrq", "rssi", "sinr", "snr", "cinr", "rscp", "rxlev", "ecio", "noise", "pathloss", "serving"}
-    | {"lat", "latitude", "lon", "lng", "longitude", "altitude", "timestamp", "strongest", "interference"}
+    {"rsrq", "nrsrq", "rssi", "sinr", "snr", "cinr", "rscp", "rxlev", "ecio", "noise", "pathloss"}
+    | {"serving", "strongest", "interference", "latitude", "longitude", "altitude", "timestamp"}
 )
-_OTHER_COLUMNS = re.compile(
+_BOOKKEEPING = re.compile(
     r"|unnamed\d*|index|idx|level0|rows?(names?|number|no|id)?|no|nr|seq(uence)?|samples?(id|no)?|fid"
     r"|(alt|height|elevation|speed|heading|accuracy)(m|kmh|ms|deg)?|comments?|notes?|remarks?|cqi|tac"
-    r"|(rsrp)?(best|max|min|mean|avg|average|median|total)(server)?(rsrp)?(dbm)?|(rsrq|rssi|sinr)\w*"
 )
+_SUMMARY = re.compile(r"(rsrp)?(best|max|min|mean|avg|average|median|total)(server)?(rsrp)?(dbm)?")
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,11 @@ class Levels:
     @property
     def heard(self) -> Bools:
         return ~np.isnan(self.dbm)
+
+    @property
+    def all_rsrp(self) -> bool:
+        """Whether the column could be a cell's."""
+        return bool(self.heard.any() and not self.wrong.any())
 
 
 def read_levels(table: Table, column: int, not_heard: tuple[str, ...]) -> Levels:
@@ -70,9 +75,18 @@ def refuse_wrong(table: Table, column: int, levels: Levels) -> None:
         )
 
 
-def is_other_column(name: str) -> bool:
-    """Whether a column's name says that it is no cell, whatever it holds."""
-    return bool(_OTHER_COLUMNS.fullmatch(key(name)) or _OTHER_MEASURES.intersection(words(name)))
+def is_other_measure(name: str) -> bool:
+    """Whether a column's name says that it is no cell, though its values may look like RSRP."""
+    parts = words(name)
+    # West of Greenwich, a longitude passes for an RSRP. LON-12, though, is a cell in London.
+    coordinate = {"lat", "lon", "lng"}.intersection(parts) and key(name).isalpha()
+    stems = {part.rstrip("0123456789") for part in parts}
+    return bool(coordinate or stems & _OTHER_MEASURES or _SUMMARY.fullmatch(key(name)))
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether it is no surprise that a column of this name holds no RSRP."""
+    return bool(_BOOKKEEPING.fullmatch(key(name)))
 
 
 def note_levels(name: str, dbm: Floats, fillers: Counter[float], report: Report) -> None:

@@ -11,7 +11,14 @@ from prm_env.checks import Floats, Ints
 from prm_env.errors import InputError
 from prm_env.inputs import names
 from prm_env.inputs.columns import Columns, key
-from prm_env.inputs.levels import Levels, is_other_column, note_levels, read_levels, refuse_wrong
+from prm_env.inputs.levels import (
+    Levels,
+    is_bookkeeping,
+    is_other_measure,
+    note_levels,
+    read_levels,
+    refuse_wrong,
+)
 from prm_env.inputs.numerals import MISSING, is_number
 from prm_env.inputs.report import Report, counted, listing
 from prm_env.inputs.table import Table
@@ -47,12 +54,12 @@ def wide_links(columns: Columns, not_heard: tuple[str, ...], report: Report) -> 
     for column, name in enumerate(table.header):
         if column in taken or not (name or table.codes[:, column].any()):
             continue
-        if name and is_other_column(name) and not key(name).startswith("unnamed"):
+        if is_other_measure(name):
             skipped.append(column)
             continue
         levels = read_levels(table, column, not_heard)
-        if not levels.heard.any():
-            if is_other_column(name):
+        if not levels.heard.any() or (is_bookkeeping(name) and name and not levels.all_rsrp):
+            if is_bookkeeping(name):
                 skipped.append(column)
             else:
                 (doubtful if levels.wrong.any() else silent).append(column)
@@ -74,7 +81,7 @@ def wide_links(columns: Columns, not_heard: tuple[str, ...], report: Report) -> 
         report.warn(f"No RSRP in {_labels(table, doubtful)} of {table.name}, so not taken as cells.")
     if silent:
         report.note(f"Never heard, and left out: {_labels(table, silent)}.")
-    if others := sorted({*skipped, *columns.every("time", "cell", "rsrp")}):
+    if others := sorted({*skipped, *columns.every("time", "site", "cell", "rsrp")}):
         report.note(f"Not cells: {_labels(table, others)}.")
     point, dbm = (np.concatenate(parts) for parts in zip(*cells.values(), strict=True))
     note_levels(table.name, dbm, fillers, report)
@@ -114,7 +121,9 @@ def long_links(columns: Columns, not_heard: tuple[str, ...], report: Report) -> 
     if (nameless := levels.heard & table.among(cell_column, MISSING - {"na"})).any():
         raise table.error(nameless.argmax(), cell_column, "names no cell. Fill it in, or remove the row.")
     rows = np.flatnonzero(levels.heard)
-    cell, cell_ids = table.take(rows).distinct(cell_column)
+    # Beside a site column, the cell column may only count that site's sectors.
+    cell_names = names.row_names(table.take(rows), [*columns.every("site")[:1], cell_column])
+    cell, cell_ids = pd.factorize(np.array(cell_names, dtype=object))
     point = _points(columns, rows, cell, levels, report)
     first = ~pd.DataFrame({"point": point[rows], "cell": cell}).duplicated().to_numpy()
     if not first.all():
@@ -129,14 +138,13 @@ def _refuse_more_levels(columns: Columns, not_heard: tuple[str, ...]) -> None:
     table = columns.table
     taken = {*columns.ignored, *columns.every(*columns.roles)}
     for column, name in enumerate(table.header):
-        if column in taken or is_other_column(name) or "rsrp" in columns.mapped:
+        if column in taken or is_other_measure(name) or "rsrp" in columns.mapped:
             continue
-        levels = read_levels(table, column, not_heard)
-        if levels.heard.any() and not levels.wrong.any():
+        if read_levels(table, column, not_heard).all_rsrp:
             raise InputError(
                 f"{table.name} has a cell and an RSRP on each row, but column {table.label(column)} holds "
                 "RSRP too. Give each heard cell a row of its own. Or pass --column ignore=NAME: for that "
-                f"column to leave it out, or for {table.label(columns.one('rsrp'))} to read the table as wide."
+                f"column to leave it out, or for {table.label(columns.one('rsrp'))} to read a wide table."
             )
 
 
@@ -147,7 +155,7 @@ def _points(columns: Columns, rows: Ints, cell: Ints, levels: Levels, report: Re
     moment = columns.every("time") + place
     if not user and not moment:
         raise columns.missing("column that says which rows belong to one point", "user")
-    if user and (blank := table.codes[:, user[0]] == 0).any():
+    if user and (blank := levels.heard & (table.codes[:, user[0]] == 0)).any():
         raise table.error(blank.argmax(), user[0], "names no user. Fill it in, or remove the row.")
     for keys in filter(None, (user, user + moment)):
         point = (

@@ -2,15 +2,12 @@
 
 import os
 import warnings
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from prm_env import checks
 from prm_env.errors import InputError
-from prm_env.inputs.arrays import read_matrix
-from prm_env.inputs.gains import gain_points
 from prm_env.inputs.generators import Fixed, FromFiles, Generator
-from prm_env.inputs.measured import Measured, Points
 from prm_env.inputs.options import Reading
 from prm_env.inputs.report import Report, counted
 from prm_env.inputs.saved import MAX_SAVED_BYTES, parse_network
@@ -19,8 +16,11 @@ from prm_env.inputs.source import FilePath, Source, read_source
 from prm_env.network import Network
 from prm_env.radio import Scenario, hexagonal_layout
 
+if TYPE_CHECKING:
+    from prm_env.inputs.measured import Points
+
 _DUPLEX = ("uplink_share", "asymmetry", "traffic_distance", "switchable_share", "isolation_db")
-_MEASURED = {field.name for field in fields(Measured)} - {"points"}
+_MEASURED = {"n_users", "bandwidth_mhz", "max_demand_mbps", "penetration_loss_db", "n_neighbours", "radio"}
 _USER_FILE = {"user_file", "user_columns", "user_sheet", "encoding", "decimal"}
 # The settings that mean something with each source. Any other would be ignored, so it is refused.
 _APPLY = {
@@ -77,7 +77,7 @@ def make_generator(*, duplex: bool | None = None, **settings: Any) -> Generator:
     if kind == "network":
         generator = _saved(settings, files)
     elif kind in ("rsrp", "gains"):
-        generator = _measured(_points(settings, reading, files), settings, files.report)
+        generator = _measured(settings, reading, files)
     else:
         generator = _modelled(settings, reading, files)
     if not generator.duplex and (idle := [key for key in _DUPLEX if key in given]):
@@ -143,11 +143,14 @@ def _modelled(settings: dict[str, Any], reading: Reading, files: _Files) -> Gene
     return scenario
 
 
-def _points(settings: dict[str, Any], reading: Reading, files: _Files) -> Points:
+def _points(settings: dict[str, Any], reading: Reading, files: _Files) -> "Points":
     if "rsrp" in settings:
         from prm_env.inputs.rsrp import read_rsrp
 
         return read_rsrp(files.read("rsrp", settings.pop("rsrp")), reading, files.report)
+    from prm_env.inputs.arrays import read_matrix
+    from prm_env.inputs.gains import gain_points
+
     name, matrix, variable = "gains", settings.pop("gains"), settings.pop("gain_variable", None)
     if isinstance(matrix, str | os.PathLike):
         source = files.read("gains", matrix)
@@ -157,8 +160,11 @@ def _points(settings: dict[str, Any], reading: Reading, files: _Files) -> Points
     return gain_points(name, matrix, unit, transpose, files.report)
 
 
-def _measured(points: Points, settings: dict[str, Any], report: Report) -> Generator:
-    _note_sample(settings, len(points), report)
+def _measured(settings: dict[str, Any], reading: Reading, files: _Files) -> Generator:
+    from prm_env.inputs.measured import Measured
+
+    points = _points(settings, reading, files)
+    _note_sample(settings, len(points), files.report)
     return Measured(points, **settings)
 
 

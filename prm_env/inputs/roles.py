@@ -74,6 +74,7 @@ NETWORK = {
     ),
 }
 _CELL_IDS = "cellid cell cellname ecellid eci nci cgi ecgi cid ci"
+_SITE_IDS = "site siteid sitename enb enbid enodeb enodebid gnbid bs bsid"
 _USER = {
     "user": Role(
         _names("user userid username ue ueid point pointid id name rx rxid receiver device imsi"),
@@ -85,9 +86,7 @@ _USER = {
 SITES = {
     **POSITION,
     "id": Role(_names(f"id {_CELL_IDS} sectorid sectorname sector antennaid"), several=True),
-    "site": Role(
-        _names("site siteid sitename enb enbid enodeb enodebid gnbid bs bsid station name"), several=True
-    ),
+    "site": Role(_names(f"{_SITE_IDS} station name"), several=True),
     "azimuth": Role(
         _names(
             "azimuth azimut azi az bearing angle direction dir orientation heading", "antenna ant sector cell"
@@ -116,7 +115,8 @@ USERS = {**POSITION, **_USER}
 MEASUREMENTS = {
     **POSITION,
     **_USER,
-    "cell": Role(_names(f"{_CELL_IDS} pci npci physicalcellid", "serving"), several=True),
+    "cell": Role(_names(f"{_CELL_IDS} pci npci physicalcellid sector", "serving"), several=True),
+    "site": Role(_names(_SITE_IDS), several=True),
     "rsrp": Role(_names("rsrp", "ss n lte nr serving"), "dBm", _scales(dbm=1)),
     "time": Role(
         _names("time timestamp datetime date utc epoch", "gps unix local"),

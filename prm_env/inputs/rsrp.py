@@ -37,9 +37,8 @@ def read_rsrp(source: Source, reading: Reading, report: Report) -> Points:
     selection.refuse_mixed(columns, None, reading, report)
 
     table, links = columns.table, (long_links if long else wide_links)(columns, reading.not_heard, report)
-    read = [*(positions.roles if positions else ()), "demand", *(("cell", "rsrp") if long else ())]
-    named = "".join(map(table.label, links.naming)) or "the order of the rows (#1, #2, …)"
-    report.note(f"Columns: {', '.join(filter(None, (columns.summary(read), f'names from {named}')))}.")
+    read = [*(positions.roles if positions else ()), "demand", *(("site", "cell", "rsrp") if long else ())]
+    columns.note(read, links.naming, report, list_unused=False)
     first_row = np.unique(links.point_of_row, return_index=True)[1]
     sizes = np.bincount(links.point, minlength=len(first_row))
     if not (hears := sizes > 0).all():
@@ -52,6 +51,9 @@ def read_rsrp(source: Source, reading: Reading, report: Report) -> Points:
         f"{counted(hears.sum(), 'point')} and {counted(len(links.cell_ids), 'cell')}; "
         f"points that hear one cell only: {(sizes == 1).sum():,}."
     )
+    if sizes.max() == 1:
+        hint = " If the wrong rows were taken as one point, pass --column user=NAME." * long
+        report.warn(f"No point of {name} hears two cells, so there is no interference.{hint}")
     if drawn := int(np.isnan(demand).sum()):
         report.note(f"The demands of {counted(drawn, 'point')} are drawn by the seed.")
     xy = _locate(positions, links, report)
@@ -72,21 +74,20 @@ def read_rsrp(source: Source, reading: Reading, report: Report) -> Points:
 def _free_cells(columns: Columns, reading: Reading) -> Columns:
     """A cell may be called North, X or Station. What a column holds outweighs such a name."""
     table = columns.table
-    cells = []
-    for role in set(columns.found) - columns.mapped - {"lat", "lon", "rsrp"}:
-        levels = [read_levels(table, column, reading.not_heard) for column in columns.every(role)]
-        if all(level.heard.any() and not level.wrong.any() for level in levels):
-            cells.append(role)
-    plane = [role for role in "xy" if role in columns]
-    if len(plane) == 2 and (not {"x", "y"} <= set(cells) or columns.unit("x")):
-        cells = [role for role in cells if role not in plane]
+    # One column called RSRP, among those of the cells, repeats the serving cell's.
+    kept = columns.mapped | {"lat", "lon"} | ({"rsrp"} if len(columns.every("rsrp")) == 1 else set())
+    named = columns.every(*(role for role in columns.found if role not in kept))
+    cells = {column for column in named if read_levels(table, column, reading.not_heard).all_rsrp}
+    plane = [columns.one(role) for role in "xy" if role in columns]
+    if len(plane) == 2 and (not set(plane) <= cells or columns.unit("x")):
+        cells -= set(plane)
     elif len(plane) == 2:
-        x, y = (table.header[columns.one(role)] for role in plane)
+        x, y = (table.header[column] for column in plane)
         raise InputError(
             f"{table.name}: the columns {x!r} and {y!r} may be positions or cells. If positions, pass "
             f"--column x={x} --column y={y}; if cells, give them other names."
         )
-    return columns.without(*cells)
+    return columns.without(cells)
 
 
 def _demands(columns: Columns, links: Links) -> Floats:

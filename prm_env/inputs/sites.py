@@ -42,7 +42,8 @@ def read_sites(source: Source, reading: Reading, report: Report) -> Sites:
     columns, positions = _select(columns, reading, report)
     table, origin = columns.table, positions.middle()
 
-    pico, kind_column = _kinds(columns)
+    pico, kind = _kinds(columns)
+    columns = columns.without([column for column in columns.every("kind") if column != kind])
     tilts = ["tilt"] if "tilt" in columns else [role for role in _TILTS if role in columns]
     cells = pd.DataFrame(positions.metres(origin), columns=["x", "y"]).assign(
         pico=pico,
@@ -54,8 +55,9 @@ def read_sites(source: Source, reading: Reading, report: Report) -> Sites:
         ),
         power=columns.values("power"),
     )
-    read = [*positions.roles, "azimuth", "height", *tilts, "power"]
-    _note_columns(columns, read, naming, kind_column, report)
+    read = [*positions.roles, "azimuth", "height", *tilts, "power", "kind"]
+    columns.note(read, naming, report)
+    _doubt_units(columns, cells, report)
     if positions.geographic:
         report.note(f"Degrees were projected to metres east and north of {origin[0]:.6f},{origin[1]:.6f}.")
     blanks = cells[["height", "tilt", "power"]].isna().sum()
@@ -98,7 +100,7 @@ def _select(columns: Columns, reading: Reading, report: Report) -> tuple[Columns
     return columns, positions
 
 
-def _kinds(columns: Columns) -> tuple[Bools, list[int]]:
+def _kinds(columns: Columns) -> tuple[Bools, int | None]:
     """Which rows are picos, and the column that says so. One called `type` may hold something else."""
     table = columns.table
     for column in columns.every("kind"):
@@ -113,8 +115,8 @@ def _kinds(columns: Columns) -> tuple[Bools, list[int]]:
                 column,
                 f"is not a kind of cell. Write one of {', '.join(_IS_PICO)}, or pass --column ignore=NAME.",
             )
-        return np.array(kinds, dtype=bool)[index], [column]
-    return np.zeros(len(table), dtype=bool), []
+        return np.array(kinds, dtype=bool)[index], column
+    return np.zeros(len(table), dtype=bool), None
 
 
 def _sectors(columns: Columns, cells: pd.DataFrame, report: Report) -> tuple[Ints, Floats]:
@@ -146,21 +148,19 @@ def _sectors(columns: Columns, cells: pd.DataFrame, report: Report) -> tuple[Int
     )
 
 
-def _note_columns(
-    columns: Columns, read: list[str], naming: list[int], kind: list[int], report: Report
-) -> None:
-    table = columns.table
-    named = " and ".join(map(table.label, naming)) or "the order of the rows (#1, #2, …)"
-    kinds = "".join(f", kind from {table.label(column)}" for column in kind)
-    report.note(f"Columns: {columns.summary(read)}{kinds}, names from {named}.")
-    used = {
-        *naming,
-        *kind,
-        *(columns.one(role) for role in read if role in columns),
-        *columns.every(*roles.NETWORK),
+def _doubt_units(columns: Columns, cells: pd.DataFrame, report: Report) -> None:
+    """Warn of values that fit their role, but fit it better in another unit."""
+    azimuth, power = cells.azimuth.dropna(), cells.power[~cells.pico].dropna()
+    doubts = {
+        "azimuth": (azimuth.max() <= 2 * np.pi and (azimuth % 1).any(), "radians", "azimuth_rad"),
+        "power": (power.min() <= 30, "watts", "power_w"),
     }
-    if unused := [table.label(at) for at, name in enumerate(table.header) if name and at not in used]:
-        report.note(f"Columns not used: {listing(unused, 12)}.")
+    for role, (doubtful, unit, name) in doubts.items():
+        if doubtful and columns.unit(role) is None:
+            report.warn(
+                f"Column {columns.table.label(columns.one(role))} of {columns.table.name} was read in "
+                f"{columns.roles[role].unit}, but looks like {unit}. If it is, call it {name}."
+            )
 
 
 def _note_layout(name: str, layout: Layout, report: Report) -> None:

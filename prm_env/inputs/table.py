@@ -91,16 +91,16 @@ class Table:
         only one reading falls in `span`, then the rest of the file. Failing those, it is an error.
         """
         index, texts = self.distinct(column)
-        point, comma = np.array([numerals.readings(text, suffixes) for text in texts]).reshape(-1, 2).T
+        point, comma = _readings(texts, suffixes)
         if self.decimal:
             return (point if self.decimal == "point" else comma)[index]
-        values: Floats = np.where(np.isnan(point), comma, point)
+        values = np.where(np.isnan(point), comma, point)
         unclear = (point < comma) | (point > comma)
         if unclear.any():
             fits = [((span[0] <= v) & (v <= span[1]))[unclear].all() for v in (point, comma)]
             is_point = _points_only(point, comma)
             if is_point is None and fits[0] != fits[1]:
-                is_point = fits[0]
+                is_point = bool(fits[0])
             if is_point is None:
                 is_point = self._file_uses_points(commas=any("," in text for text in texts[unclear]))
             if is_point is None:
@@ -115,7 +115,7 @@ class Table:
 
     def _file_uses_points(self, *, commas: bool) -> bool | None:
         sample = self.texts[np.unique(self.codes[:1000])]
-        point, comma = np.array([numerals.readings(text) for text in sample]).T
+        point, comma = _readings(sample)
         found = _points_only(point, comma)
         # Semicolons mark the countries where 1.234 is a thousand and more.
         if (
@@ -128,6 +128,11 @@ class Table:
         return found
 
 
+def _readings(texts: Texts, suffixes: Collection[str] = ()) -> tuple[Floats, Floats]:
+    both = np.fromiter((numerals.readings(text, suffixes) for text in texts), (float, 2), len(texts))
+    return both[:, 0], both[:, 1]
+
+
 def _points_only(point: Floats, comma: Floats) -> bool | None:
     """True if some values need a decimal point and none a comma; False for the reverse; else None."""
     points, commas = any(np.isnan(comma) > np.isnan(point)), any(np.isnan(point) > np.isnan(comma))
@@ -137,7 +142,7 @@ def _points_only(point: Floats, comma: Floats) -> bool | None:
 def read_table(
     source: Source, reading: Reading, known: header.Known, report: Report, *, matrix: bool = False
 ) -> Table:
-    """Read a table. The content decides the format, never the file's name.
+    """Read a table. The content decides the format, so a wrong extension does no harm.
 
     `known` recognises the usual column names, to tell the header from a title. A `matrix` has
     columns that are named freely, also by numbers, and may lack a header.
@@ -152,7 +157,7 @@ def read_table(
         grid = read_workbook(
             source, reading.sheet, lambda top: header.holds_table(top, known, matrix), report
         )
-    elif (text := decode(source, reading.encoding, report)).lstrip().startswith("{"):
+    elif _is_json(name, text := decode(source, reading.encoding, report)):
         columns, grid = read_geojson(name, text)
         _require_rows(name, grid.rows)
         columns = columns[: grid.codes.shape[1]]
@@ -170,6 +175,10 @@ def read_table(
         name, tuple(names), grid.texts, grid.codes, grid.rows, data.cumsum(), reading.decimal, separator
     )
     return table.take(data)
+
+
+def _is_json(name: str, text: str) -> bool:
+    return text[:1000].lstrip().startswith("{") or name.lower().endswith((".json", ".geojson"))
 
 
 def _require_rows(name: str, rows: Ints) -> None:

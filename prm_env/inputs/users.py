@@ -33,8 +33,7 @@ def read_users(source: Source, sites: Sites, margin_m: float, reading: Reading, 
         )
     naming = names.naming_columns(table, columns.every("user"))
     report.note(f"User file {name}: {counted(len(table), 'row')}.")
-    named = "".join(map(table.label, naming)) or "the order of the rows (#1, #2, …)"
-    report.note(f"Columns: {columns.summary([*positions.roles, 'demand'])}, names from {named}.")
+    columns.note([*positions.roles, "demand"], naming, report)
     demand = columns.values("demand")
 
     keep = positions.known
