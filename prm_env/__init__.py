@@ -5,6 +5,7 @@ from prm_env.errors import ConvergenceError, InputError
 from prm_env.inputs import load_network, make_generator, save_network
 from prm_env.network import CrossLinks, Geometry, Matrices, Network
 from prm_env.radio import CellType, Layout, Radio, Scenario, Users, hexagonal_layout, traffic_distance
+from prm_env.scheduling import Replay, Schedule, rebalance, replay, schedule, schedule_faults
 from prm_env.seeds import split_seeds
 from prm_env.solver import (
     Fix,
@@ -35,8 +36,10 @@ __all__ = [
     "Matrices",
     "Network",
     "Radio",
+    "Replay",
     "Safp",
     "Scenario",
+    "Schedule",
     "Solution",
     "Users",
     "budget_curve",
@@ -46,8 +49,12 @@ __all__ = [
     "limits",
     "load_network",
     "make_generator",
+    "rebalance",
     "reference",
+    "replay",
     "save_network",
+    "schedule",
+    "schedule_faults",
     "score_sets",
     "solve",
     "solve_cevp",

@@ -1,0 +1,63 @@
+"""Fitting muted blocks into a grid so coarse that the sums in g no longer vouch for it.
+
+g adds up the neighbours' muted blocks, but neighbours that are not adjacent to each other can use the
+same ones. Finding the best overlap is graph multicolouring, so first fit goes before an exact search.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from prm_env.checks import Bools, Ints
+
+# The exact search is bounded by size and nodes, not by time, so that every machine gives one answer.
+MAX_VARIABLES = 3000
+MAX_NODES = 200
+
+
+def pack(neighbours: Bools, protected: Ints, ordinary: Ints, size: int) -> Bools | None:
+    """(N, size) regions for the muted users, or None if none were found.
+
+    Cell n gets `protected[n]` blocks that no neighbour's region holds, and keeps `ordinary[n]` outside
+    its own and its neighbours' regions.
+    """
+    room = size - protected - ordinary
+    if ((neighbours * protected).max(axis=1) > room).any():
+        return None
+    regions = np.zeros((len(neighbours), size), bool)
+    for cell in np.argsort(-(protected + neighbours @ protected), kind="stable"):
+        free = np.flatnonzero(~regions[neighbours[cell]].any(axis=0))
+        regions[cell, free[: protected[cell]]] = True
+    blanked = np.array([regions[beside].any(axis=0).sum() for beside in neighbours])
+    if (regions.sum(axis=1) == protected).all() and (blanked <= room).all():
+        return regions
+    return _search(neighbours, protected, room, size)
+
+
+def _search(neighbours: Bools, protected: Ints, room: Ints, size: int) -> Bools | None:
+    """An integer program in x[n, b], "n's region holds b", and y[n, b], "n blanks b"."""
+    from scipy.optimize import LinearConstraint, milp
+
+    n = len(neighbours)
+    if 2 * n * size > MAX_VARIABLES:
+        return None
+    listener, speaker = np.nonzero(neighbours & (protected > 0))
+    cells = sparse.eye_array(n, format="csr")
+    each, total = sparse.eye_array(size), np.ones((1, size))
+    nothing = sparse.csr_array((n, n))
+
+    def rule(x: sparse.csr_array, y: sparse.csr_array, over: object) -> sparse.csr_array:
+        return sparse.kron(sparse.hstack([x, y]), over, format="csr")
+
+    result = milp(
+        np.zeros(2 * n * size),
+        integrality=np.repeat([1, 0], n * size),
+        bounds=(0, 1),
+        constraints=[
+            LinearConstraint(rule(cells, nothing, total), protected, protected),
+            LinearConstraint(rule(nothing, cells, total), ub=room),
+            LinearConstraint(rule(cells, cells, each), ub=1),
+            LinearConstraint(rule(cells[speaker], -cells[listener], each), ub=0),
+        ],
+        options={"node_limit": MAX_NODES},
+    )
+    return None if result.x is None else result.x[: n * size].reshape(n, size) > 0.5

@@ -1,0 +1,105 @@
+"""Placing a solution's shares on the grid."""
+
+import numpy as np
+
+from prm_env import checks
+from prm_env.checks import Bools, Ints
+from prm_env.errors import InputError
+from prm_env.network import Network
+from prm_env.scheduling.grid import (
+    IDLE,
+    GridTooCoarse,
+    Schedule,
+    blocks_in,
+    check_downlink,
+    check_grid,
+    users_by_cell,
+)
+from prm_env.scheduling.packing import pack
+from prm_env.scheduling.rounding import block_counts, cell_loads, enough_slots, least_counts
+from prm_env.solver import Solution
+
+
+def schedule(
+    network: Network, solution: Solution, slots: int = 40, *, seed: int = 0, blocks: int | None = None
+) -> Schedule:
+    """Place a downlink solution's shares on a grid of slots by resource blocks.
+
+    A block has at most one user in each cell, and a muted user's blocks are silent in every
+    neighbouring cell. Each user with demand gets at least one block, and at least 95% of its share
+    less one block.
+
+    Args:
+        network: a downlink network.
+        solution: its solution, for a budget of at most 1.
+        slots: the length of the schedule.
+        seed: fixes where the blocks lie. It never decides whether they fit.
+        blocks: resource blocks in one slot; by default from the bandwidth, 50 at 10 MHz.
+
+    Raises:
+        InputError: also if the grid is too coarse; the message then names a slot count that works.
+    """
+    _check_solution(network, solution)
+    blocks = blocks_in(network.bandwidth) if blocks is None else blocks
+    check_grid(network.n_cells, slots, blocks)
+    rng = np.random.default_rng(checks.count("seed", seed))
+    share, muted, size = solution.share, solution.muted, int(slots) * int(blocks)
+
+    counts = block_counts(network, share, muted, size)
+    if cell_loads(network, muted, counts).max() <= size:
+        regions = _scatter(network.neighbours, _per_cell(network, counts * muted), size, rng)
+    else:
+        counts = least_counts(network, share, size)
+        protected, ordinary = _per_cell(network, counts * muted), _per_cell(network, counts * ~muted)
+        packed = pack(network.neighbours, protected, ordinary, size)
+        if packed is None:
+            enough = enough_slots(network, share, muted, int(blocks), int(slots))
+            raise GridTooCoarse(
+                f"The grid is too coarse to give every user one block and 95% of its share: "
+                f"{enough} slots would do (slots={enough}).",
+                enough,
+            )
+        regions = packed[:, rng.permutation(size)]
+
+    owner = np.full((network.n_cells, size), IDLE)
+    for cell, users in enumerate(users_by_cell(network)):
+        left = ~(regions[cell] | regions[network.neighbours[cell]].any(axis=0))
+        for group, allowed in ((users[muted[users]], regions[cell]), (users[~muted[users]], left)):
+            if len(tenants := np.repeat(group, counts[group])):
+                owner[cell, rng.choice(np.flatnonzero(allowed), len(tenants), replace=False)] = tenants
+    return Schedule(owner.reshape(-1, slots, blocks), muted)
+
+
+def _per_cell(network: Network, counts: Ints) -> Ints:
+    return np.bincount(network.serving, counts, network.n_cells).astype(np.int64)
+
+
+def _scatter(neighbours: Bools, protected: Ints, size: int, rng: np.random.Generator) -> Bools:
+    """(N, size) each cell's blocks for muted users: any that no neighbour's region holds.
+
+    Where g ≤ 1 holds for the counts this cannot run out, in whatever order the cells choose: the
+    neighbours' regions together are no larger than their sum, which g leaves room for.
+    """
+    regions = np.zeros((len(neighbours), size), bool)
+    for cell in np.flatnonzero(protected):
+        free = np.flatnonzero(~regions[neighbours[cell]].any(axis=0))
+        regions[cell, rng.choice(free, protected[cell], replace=False)] = True
+    return regions
+
+
+def _check_solution(network: Network, solution: Solution) -> None:
+    check_downlink(network)
+    if not isinstance(solution, Solution):
+        raise InputError(f"Expected a prm_env.Solution, not {type(solution).__name__}.")
+    if (len(solution.share), len(solution.load)) != (network.n_users, network.n_cells):
+        raise InputError(
+            f"The solution is for {len(solution.share)} users and {len(solution.load)} cells, "
+            f"but the network has {network.n_users} and {network.n_cells}."
+        )
+    checks.magnitudes("share", solution.share, None, zero=True)
+    loads = cell_loads(network, solution.muted, solution.share)
+    if loads.max() > 1 + 1e-6:
+        raise InputError(
+            f"The shares load cell {loads.argmax()} to {loads.max():.4g} times the band, so no grid holds "
+            "them. Schedule a solution of this network, with a budget of at most 1."
+        )
