@@ -14,9 +14,11 @@ def check_target(path: str | os.PathLike[str], *, overwrite: bool = False) -> Pa
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder; give the name of a file.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{target} is a device or a pipe; give the name of a regular file.")
     if target.exists() and not overwrite:
         raise InputError(f"{target} exists. Choose another name, or pass --overwrite (overwrite=True).")
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    folder = next(parent for parent in Path(os.path.realpath(target)).parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {target}: {folder} is not a writable folder.")
     return target
@@ -25,9 +27,11 @@ def check_target(path: str | os.PathLike[str], *, overwrite: bool = False) -> Pa
 @contextmanager
 def atomic_path(path: str | os.PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
-    target = check_target(path, overwrite=overwrite)
+    named = check_target(path, overwrite=overwrite)
+    # A link stays a link: the file that it points to is what gets replaced.
+    target = Path(os.path.realpath(named))
     target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".{target.stem}.{secrets.token_hex(4)}{target.suffix}")
+    scratch = target.with_name(f".{named.stem[:32]}.{secrets.token_hex(4)}{named.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as written:

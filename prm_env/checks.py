@@ -1,6 +1,7 @@
 """Argument checks that name the argument, the offending entry and what would be right."""
 
 import math
+import sys
 from numbers import Integral, Real
 from typing import Any
 
@@ -24,12 +25,17 @@ def count(name: str, value: object, least: int = 0, most: float = math.inf) -> i
 
 def number(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
     """A finite number from `least` to `most`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not _finite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     if not least <= float(value) <= most:
         span = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
         raise InputError(f"{name} must be {span}, not {value!r}.")
     return float(value)
+
+
+def _finite(value: Any) -> bool:
+    # A whole number past the largest float would make `isfinite` raise.
+    return abs(value) <= sys.float_info.max if isinstance(value, int) else math.isfinite(value)
 
 
 def positive(name: str, value: object) -> float:
@@ -53,6 +59,14 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
+def as_array(name: str, value: Any) -> NDArray[Any]:
+    """The value as an array, not necessarily a copy."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name} must be an array, but its rows differ in length.") from None
+
+
 def real_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Floats:
     """A private float copy. One number stands for a whole vector of `shape`."""
     try:
@@ -60,7 +74,7 @@ def real_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None
         if given.dtype.kind == "c":
             raise TypeError("it is complex; a power gain is abs(h)**2")
         array = np.array(given, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}.") from None
     if shape is not None and array.shape != shape:
         if array.ndim or len(shape) > 1:
@@ -86,7 +100,7 @@ def magnitudes(name: str, value: ArrayLike, shape: tuple[int, ...] | None, *, ze
 
 def flags(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Bools:
     """A read-only copy of booleans, which may be written as 0 and 1."""
-    array = np.array(value, order="C")
+    array = np.array(as_array(name, value), order="C")
     if array.shape != shape:
         raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
     if array.dtype != bool and not np.isin(array, (0, 1)).all():
@@ -96,7 +110,7 @@ def flags(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Bools:
 
 def indices(name: str, value: ArrayLike, size: int) -> Ints:
     """A read-only copy of a vector of whole numbers in `range(size)`."""
-    array = np.asarray(value)
+    array = as_array(name, value)
     if array.ndim != 1:
         raise InputError(f"{name} must be a vector of indices, not an array of shape {array.shape}.")
     whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (array == np.round(array)).all())
@@ -112,11 +126,11 @@ def user_mask(name: str, users: Any, n_users: int) -> Bools:
     """A read-only mask from None (nobody), a bool mask or user indices."""
     if isinstance(users, set | frozenset):
         users = sorted(users)
-    given = np.atleast_1d(np.asarray(() if users is None else users))
+    given = np.atleast_1d(as_array(name, () if users is None else users))
     if given.dtype == bool:
         return flags(name, given, (n_users,))
     chosen = indices(name, given, n_users)
-    if len(chosen) == n_users > 2 and chosen.max() <= 1:
+    if len(chosen) == n_users and chosen.max() <= 1 and len(set(chosen.tolist())) < n_users:
         raise InputError(f"{name} looks like a mask of 0 and 1. Pass it as bool, or pass user indices.")
     mask = np.zeros(n_users, dtype=bool)
     mask[chosen] = True

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from prm_baselines.policy import Plan
-from prm_baselines.successive import candidate_users
+from prm_baselines.successive import candidate_count, candidate_users
 from prm_env import InputError, checks
 from prm_env.envs import State
 from prm_env.solver import TOLERANCE
@@ -30,8 +30,7 @@ class Exhaustive(Plan):
 
     def __post_init__(self) -> None:
         checks.flag("trigger", self.trigger)
-        if isinstance(self.candidates, int | float | str | np.number):
-            _check_count(checks.count("candidates", self.candidates, 1))
+        _check_count(candidate_count(self.candidates) or 0)
 
     def moves(self, state: State, rng: np.random.Generator) -> Iterator[int]:
         users = candidate_users(state, self.candidates)

@@ -24,15 +24,23 @@ def ranking(state: State, indicator: str = "asymptotic") -> Ints:
     return np.lexsort((-share, -score))
 
 
+def candidate_count(candidates: Any) -> int | None:
+    """The checked count that `candidates` is, or None if it is the default or names users."""
+    if candidates is None or isinstance(candidates, set | frozenset):
+        return None
+    given = checks.as_array("candidates", candidates)
+    return None if given.ndim else checks.count("candidates", given.item(), 1)
+
+
 def candidate_users(state: State, candidates: Any) -> Ints:
     """The given users, or so many of those with the largest w∞; in the order of w∞."""
     order = ranking(state)
     if candidates is None:
         return order[:DEFAULT_CANDIDATES]
-    if np.ndim(candidates) == 0 and not isinstance(candidates, set | frozenset):
-        if checks.count("candidates", candidates, 1) > len(order):
-            raise InputError(f"candidates is {candidates}, but the network has only {len(order)} users.")
-        return order[:candidates]
+    if count := candidate_count(candidates):
+        if count > len(order):
+            raise InputError(f"candidates is {count}, but the network has only {len(order)} users.")
+        return order[:count]
     return order[checks.user_mask("candidates", candidates, len(order))[order]]
 
 
@@ -81,6 +89,10 @@ class LimitedSuccessive(Successive):
     """Successive selection among exhaustive search's `candidates` only."""
 
     candidates: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        candidate_count(self.candidates)
 
     def order(self, state: State) -> Ints:
         order = super().order(state)

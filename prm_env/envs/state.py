@@ -1,5 +1,7 @@
 """Where an episode stands."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -52,6 +54,10 @@ class State(StateView):
             self.limits.transition,
             self.indicator.sum() / k or 1.0,
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling and deep-copying make arrays writable again.
+        vars(self).update(state, indicator=checks.frozen(state["indicator"]))
 
     @property
     def network(self) -> Network:

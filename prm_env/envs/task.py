@@ -70,7 +70,7 @@ class Task:
         self.action_space = spaces.Discrete((1 + duplex) * self.shape.n_users + 1)
         # The kernel writes the default observation during the step itself.
         self.n_features = (
-            int(self.observation_space.shape[0]) if type(self.observer) is FeatureObserver else 0
+            spaces.flatdim(self.observation_space) if type(self.observer) is FeatureObserver else 0
         )
 
     def begin(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> State:
@@ -88,12 +88,12 @@ class Task:
                 f"The network has {network.n_users} users, but the environment's spaces are for "
                 f"{self.shape.n_users}. Make it with n_users={network.n_users}, or with network=..."
             )
-        return State(network, options.get("solver", self.solver), self.toggles)
+        solver = options.get("solver")
+        return State(network, self.solver if solver is None else solver, self.toggles)
 
     def outside_space(self, action: object) -> InputError:
-        return InputError(
-            f"Action {action!r} is outside the action space: whole numbers from 0 to {self.action_space.n - 1}."
-        )
+        last = self.action_space.n - 1
+        return InputError(f"Action {action!r} is outside the action space: whole numbers from 0 to {last}.")
 
 
 def check_render_mode(mode: str | None, metadata: Mapping[str, Any]) -> str | None:
@@ -103,6 +103,8 @@ def check_render_mode(mode: str | None, metadata: Mapping[str, Any]) -> str | No
 
 
 def _pick(kind: str, choice: Any, named: Mapping[str, Any]) -> Any:
+    if isinstance(choice, type):
+        raise InputError(f"{kind} is the class {choice.__name__}; pass an instance of it.")
     if callable(choice):
         return choice
     if not isinstance(choice, str) or choice not in named:

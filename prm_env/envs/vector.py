@@ -31,7 +31,7 @@ class MutingVectorEnv(VectorEnv):
         arguments: as for a single environment.
     """
 
-    metadata = VECTOR_METADATA
+    metadata: dict[str, Any] = VECTOR_METADATA
     duplex: ClassVar[bool]
 
     def __init__(
@@ -117,7 +117,7 @@ class MutingVectorEnv(VectorEnv):
         self._ended = terminated.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and terminated.any():
             waiting, observations = terminated, np.full(n, None)
-            for i in np.flatnonzero(waiting):
+            for i in np.flatnonzero(waiting).tolist():
                 observations[i] = (
                     features[i].copy() if task.n_features else task.observer(self._states[i], task.shape)
                 )
@@ -161,7 +161,7 @@ class MutingVectorEnv(VectorEnv):
 
     def _checked(self, actions: Any) -> Any:
         self._require_reset()
-        given = np.asarray(actions)
+        given = checks.as_array("actions", actions)
         if given.shape != (self.num_envs,):
             raise InputError(
                 f"Give one action for each of the {self.num_envs} copies, not shape {given.shape}."
@@ -190,7 +190,8 @@ class MutingVectorEnv(VectorEnv):
     def _observe_all(self) -> Any:
         space = self.single_observation_space
         observations = [self.task.observer(state, self.task.shape) for state in self._states]
-        return concatenate(space, observations, create_empty_array(space, self.num_envs, np.empty))
+        batch: Any = create_empty_array(space, self.num_envs, np.empty)
+        return concatenate(space, observations, batch)
 
     def _infos(self, utility: Any, calls: Any, invalid: Any, present: Bools) -> dict[str, Any]:
         infos = {

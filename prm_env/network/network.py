@@ -60,7 +60,7 @@ class Network(Validated):
     def __post_init__(self) -> None:
         self._set(per_link=checks.flag("per_link", self.per_link), duplex=checks.flag("duplex", self.duplex))
         k, columns = _gain_shape(self.gain, square=self.per_link)
-        n = len(np.atleast_1d(self.neighbours)) if self.per_link else columns
+        n = len(np.atleast_1d(checks.as_array("neighbours", self.neighbours))) if self.per_link else columns
         check_size(k, n, pairs=self.per_link or self.duplex)
         serving = _serving(self.serving, k, n)
         nobody = np.zeros(k, dtype=bool)
@@ -93,6 +93,9 @@ class Network(Validated):
 
     def _check_parts(self) -> None:
         k, n = self.n_users, self.n_cells
+        for name, kind in (("cross", CrossLinks), ("geometry", Geometry)):
+            if not isinstance(part := getattr(self, name), kind | None):
+                raise InputError(f"{name} must be a prm_env.{kind.__name__}, not a {type(part).__name__}.")
         if not self.duplex and (self.uplink.any() or self.switchable.any()):
             raise InputError("Uplink and switchable users need duplex=True.")
         if (self.cross is not None) != (self.duplex and not self.per_link):
@@ -131,7 +134,7 @@ class Network(Validated):
         power = checks.magnitudes("psd", psd, (n,), zero=False)
         received = gains * power
         cell = _serving(received.argmax(axis=1) if serving is None else serving, k, n)
-        if np.ndim(neighbours) == 0:
+        if checks.as_array("neighbours", neighbours).ndim == 0:
             neighbours = strongest_neighbours(received, cell, checks.count("neighbours", neighbours))
         given: dict[str, Any] = {"noise": noise, "demand": demand, "neighbours": neighbours, **parts}
         return cls(gain=gains, psd=power, bandwidth=bandwidth, serving=cell, **given)
@@ -159,7 +162,7 @@ class Network(Validated):
         check_size(k, 1, pairs=True)
         gains = checks.magnitudes("gain", gain, (k, k), zero=True)
         power = checks.magnitudes("psd", psd, (k,), zero=False)
-        if np.ndim(neighbours) == 0:
+        if checks.as_array("neighbours", neighbours).ndim == 0:
             cell = _serving(serving, k, 2**62)
             check_size(k, int(cell.max()) + 1, pairs=True)
             received = np.zeros((cell.max() + 1, k))
@@ -167,7 +170,8 @@ class Network(Validated):
             received[cell, np.arange(k)] = gains.diagonal() * power
             neighbours = strongest_neighbours(received.T, cell, checks.count("neighbours", neighbours))
         given: dict[str, Any] = {"noise": noise, "demand": demand, "serving": serving, "uplink": uplink}
-        given |= {"neighbours": neighbours, "duplex": uplink is not None and bool(np.any(uplink)), **parts}
+        duplex = uplink is not None and bool(checks.flags("uplink", uplink, (k,)).any())
+        given |= {"neighbours": neighbours, "duplex": duplex, **parts}
         return cls(gain=gains, psd=power, bandwidth=bandwidth, per_link=True, **given)
 
     @property

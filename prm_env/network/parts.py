@@ -20,10 +20,10 @@ class Validated:
         # Pickling and deep-copying make arrays writable again.
         self._set(**{k: checks.frozen(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})
 
-    def __eq__(self, other: Any) -> bool:
+    def __eq__(self: Any, other: Any) -> bool:
         if type(other) is not type(self):
             return NotImplemented
-        pairs = ((getattr(self, field.name), getattr(other, field.name)) for field in fields(other))
+        pairs = ((getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
         return all(
             np.array_equal(a, b, equal_nan=True)
             if isinstance(a, np.ndarray) and b is not None

@@ -76,7 +76,9 @@ def solved_board(
         loads = checks.magnitudes("overlap_loads", overlap_loads, (2, network.n_cells), zero=True)
         board.overlap_load.reshape(2, -1)[:, : network.n_cells] = loads
     TALLY.calls += 1
-    if solve_cold(board.handle, overlap_loads is not None) == EXHAUSTED:
+    outcome = solve_cold(board.handle, overlap_loads is not None)
+    # Where T(w) overflows for everybody, both bounds meet at the kernel's stand-in for zero.
+    if outcome == EXHAUSTED or not board.status[0]["utility"] > 1e-300:
         raise not_converged()
     return board
 

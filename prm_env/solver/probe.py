@@ -80,10 +80,14 @@ class Probe(StateView):
 
     def move(self, move: int, floor: float = 0.0) -> bool:
         """Make a move, and keep it if the utility is then at least `floor`. Returns whether it was kept."""
-        if not (0 <= move < len(self._legal) and self._legal[move]):
+        if not (
+            isinstance(move, int | np.integer) and 0 <= move < len(self._legal) and self._legal[int(move)]
+        ):
             raise self._illegal(move)
+        if math.isnan(floor):
+            raise InputError("floor must be a number, not nan.")
         TALLY.calls += 1
-        score = search.move_if(self._board.handle, move.__index__(), float(floor))
+        score = search.move_if(self._board.handle, int(move), float(floor))
         if score < 0:
             raise not_converged()
         return score > 0
@@ -95,15 +99,9 @@ class Probe(StateView):
 
     def score_sets(self, sets: ArrayLike, *, floor: float = 0.0, best_only: bool = False) -> Floats:
         """The utility after each row of an (M, moves) or (M, K) bool array of moves made together."""
-        rows = np.asarray(sets)
-        if (
-            rows.ndim != 2
-            or rows.dtype != bool
-            or rows.shape[1] not in (len(self._legal), len(self._board.muted))
-        ):
-            raise InputError(
-                f"sets must be a bool array of shape (M, {len(self._board.muted)}), not {rows.dtype} {rows.shape}."
-            )
+        rows, k = checks.as_array("sets", sets), len(self._board.muted)
+        if rows.ndim != 2 or rows.dtype != bool or rows.shape[1] not in (len(self._legal), k):
+            raise InputError(f"sets must be a bool array of shape (M, {k}), not {rows.dtype} {rows.shape}.")
         ends = np.concatenate([[0], np.cumsum(np.count_nonzero(rows, axis=1))])
         return self._score(np.flatnonzero(rows) % rows.shape[1], ends, floor, best_only)
 

@@ -138,7 +138,7 @@ def solve(
     tolerance: float = 1e-6,
 ) -> Solution:
     """What `prm_env.solve` computes, the slow and readable way."""
-    method = choose(network.duplex, solver)
+    method, budget = choose(network.duplex, solver), checks.positive("budget", budget)
     model = DenseModel.of(
         network, muted, uplink_ratio=method.uplink_ratio if isinstance(method, Fix) else None
     )
