@@ -10,15 +10,15 @@ from scipy import sparse
 from prm_env.checks import Bools, Ints
 
 # The exact search is bounded by size and nodes, not by time, so that every machine gives one answer.
-MAX_VARIABLES = 3000
+MAX_VARIABLES = 6000
 MAX_NODES = 200
 
 
-def pack(neighbours: Bools, protected: Ints, ordinary: Ints, size: int) -> Bools | None:
+def pack(neighbours: Bools, protected: Ints, ordinary: Ints, size: int, *, search: bool) -> Bools | None:
     """(N, size) regions for the muted users, or None if none were found.
 
     Cell n gets `protected[n]` blocks that no neighbour's region holds, and keeps `ordinary[n]` outside
-    its own and its neighbours' regions.
+    its own and its neighbours' regions. Without `search`, only first fit is tried.
     """
     room = size - protected - ordinary
     if ((neighbours * protected).max(axis=1) > room).any():
@@ -30,7 +30,7 @@ def pack(neighbours: Bools, protected: Ints, ordinary: Ints, size: int) -> Bools
     blanked = np.array([regions[beside].any(axis=0).sum() for beside in neighbours])
     if (regions.sum(axis=1) == protected).all() and (blanked <= room).all():
         return regions
-    return _search(neighbours, protected, room, size)
+    return _search(neighbours, protected, room, size) if search else None
 
 
 def _search(neighbours: Bools, protected: Ints, room: Ints, size: int) -> Bools | None:

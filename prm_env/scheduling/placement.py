@@ -48,18 +48,15 @@ def schedule(
     counts = block_counts(network, share, muted, size)
     if cell_loads(network, muted, counts).max() <= size:
         regions = _scatter(network.neighbours, _per_cell(network, counts * muted), size, rng)
+    elif packed := _squeeze(network, muted, (counts, least_counts(network, share, size)), size):
+        counts, regions = packed[0], packed[1][:, rng.permutation(size)]
     else:
-        counts = least_counts(network, share, size)
-        protected, ordinary = _per_cell(network, counts * muted), _per_cell(network, counts * ~muted)
-        packed = pack(network.neighbours, protected, ordinary, size)
-        if packed is None:
-            enough = enough_slots(network, share, muted, int(blocks), int(slots))
-            raise GridTooCoarse(
-                f"The grid is too coarse to give every user one block and 95% of its share: "
-                f"{enough} slots would do (slots={enough}).",
-                enough,
-            )
-        regions = packed[:, rng.permutation(size)]
+        enough = enough_slots(network, share, muted, int(blocks), int(slots))
+        raise GridTooCoarse(
+            "The grid is too coarse to give every user one block and 95% of its share: "
+            f"{enough} slots would do (slots={enough}).",
+            enough,
+        )
 
     owner = np.full((network.n_cells, size), IDLE)
     for cell, users in enumerate(users_by_cell(network)):
@@ -85,6 +82,18 @@ def _scatter(neighbours: Bools, protected: Ints, size: int, rng: np.random.Gener
         free = np.flatnonzero(~regions[neighbours[cell]].any(axis=0))
         regions[cell, rng.choice(free, protected[cell], replace=False)] = True
     return regions
+
+
+def _squeeze(
+    network: Network, muted: Bools, choices: tuple[Ints, Ints], size: int
+) -> tuple[Ints, Bools] | None:
+    """The first of the counts that fit when muted blocks overlap on purpose, with their regions."""
+    for counts, search in zip(choices, (False, True), strict=True):
+        protected, ordinary = _per_cell(network, counts * muted), _per_cell(network, counts * ~muted)
+        regions = pack(network.neighbours, protected, ordinary, size, search=search)
+        if regions is not None:
+            return counts, regions
+    return None
 
 
 def _check_solution(network: Network, solution: Solution) -> None:

@@ -15,7 +15,7 @@ _SLACK = 1e-5
 def cell_loads(network: Network, muted: Bools, amount: Floats | Ints) -> Floats:
     """(N,) the terms of g: each cell's users' amounts, plus those of its neighbours' muted users."""
     own, reserved = (np.bincount(network.serving, part, network.n_cells) for part in (amount, amount * muted))
-    return own + network.neighbours @ reserved
+    return (own + network.neighbours @ reserved).astype(float)
 
 
 def least_counts(network: Network, share: Floats, size: int) -> Ints:

@@ -9,6 +9,7 @@ import numpy as np
 from prm_env.atomic import atomic_path, check_target
 from prm_env.errors import InputError
 from prm_env.network import Network
+from prm_env.scheduling.grid import Schedule, check_fit
 from prm_env.solver import Solution, solve
 from prm_env.viewer.frame import Frame
 
@@ -57,6 +58,18 @@ def _as_frame(subject: Network | Frame, solution: Solution | None) -> Frame:
     if not isinstance(solution, Solution) or len(solution.share) != subject.n_users:
         raise InputError(f"{solution!r} is not a solution of {subject!r}.")
     return Frame(subject, solution, (solution.utility,))
+
+
+def save_schedule_picture(
+    network: Network, schedule: Schedule, path: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Draw each cell's grid of slots by blocks, as PNG, SVG, PDF or JPEG."""
+    check_picture_path(path, overwrite=overwrite)
+    check_fit(network, schedule)
+    from prm_env.viewer.schedule_picture import draw_schedule
+
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        draw_schedule(network, schedule, scratch)
 
 
 def save_animation(

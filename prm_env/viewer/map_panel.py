@@ -23,7 +23,7 @@ def draw_map(axes: Axes, frame: Frame) -> list[Line2D]:
     """Draw the map, and return the entries of its legend."""
     places = locate(frame.network)
     middle, extent = places.box()
-    shape = axes.bbox.size / axes.bbox.width
+    shape = np.array([1, axes.bbox.height / axes.bbox.width])
     width = 1.12 * (extent / shape).max()
     low, high = middle - width * shape / 2, middle + width * shape / 2
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.font_manager import findfont, get_font
 
-INK, GREY, RULE, PAPER = "#1c2430", "#667080", "#c3c9d2", "#f5f6f8"
+INK, GREY, RULE, PAPER = "#1c2430", "#667080", "#c3c9d2", "#edf2f7"
 BLUE, VERMILION, SAND, SKY = "#0072b2", "#d55e00", "#f3d08a", "#7cc6ee"
 FONT = "DejaVu Sans"
 

@@ -22,7 +22,11 @@ def register(name: str) -> None:
 
 
 # One line for each command, in the order of `prm --help`. Keep heavy imports inside the commands.
+register("solve")
 register("inspect")
+register("compare")
+register("benchmark")
+register("report")
 
 
 @app.callback()
