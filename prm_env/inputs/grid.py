@@ -29,12 +29,14 @@ class Grid:
         codes: (rows, columns) indices into `texts`.
         rows: each row's number as a spreadsheet shows it.
         lengths: how many fields each row had.
+        blanks: the numbers of the rows that hold separators and nothing else.
     """
 
     texts: Texts
     codes: NDArray[np.int32]
     rows: Ints
     lengths: Ints
+    blanks: list[int]
 
     def row(self, index: int) -> list[str]:
         return self.texts[self.codes[index]].tolist()
@@ -53,6 +55,7 @@ def build_grid(name: str, records: Iterable[Sequence[str]]) -> Grid:
     """Gather records in batches, so that only one batch at a time exists as Python strings."""
     pool = {"": 0}
     blocks, numbers, sizes = [], [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    blanks: list[int] = []
     seen = kept = width = 0
     for fields, counts in _batches(name, records):
         local, distinct = pd.factorize(np.array(fields, dtype=object))
@@ -69,13 +72,15 @@ def build_grid(name: str, records: Iterable[Sequence[str]]) -> Grid:
         blocks.append(block)
         numbers.append(seen + 1 + used)
         sizes.append(lengths[used])
+        blanks += (seen + 1 + np.setdiff1d(np.flatnonzero(lengths > 1), used)).tolist()
         seen += len(lengths)
     # Column-major, because every reader goes through a table column by column.
     codes, start = np.zeros((kept, width), np.int32, order="F"), 0
     for block in blocks:
         codes[start : start + len(block), : block.shape[1]] = block
         start += len(block)
-    return Grid(np.array(list(pool), dtype=object), codes, np.concatenate(numbers), np.concatenate(sizes))
+    texts = np.array(list(pool), dtype=object)
+    return Grid(texts, codes, np.concatenate(numbers), np.concatenate(sizes), blanks)
 
 
 def _batches(name: str, records: Iterable[Sequence[str]]) -> Iterator[tuple[list[str], list[int]]]:

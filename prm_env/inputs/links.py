@@ -79,6 +79,9 @@ def wide_links(columns: Columns, not_heard: tuple[str, ...], report: Report) -> 
         _refuse_no_cells(columns, doubtful, not_heard)
     if doubtful:
         report.warn(f"No RSRP in {_labels(table, doubtful)} of {table.name}, so not taken as cells.")
+    # Where there are only cells, a point that hears nothing looks like an empty row.
+    if table.blanks and not (taken or skipped or doubtful):
+        report.warn(f"Dropped the empty rows of {table.name}, which heard no cell: {listing(table.blanks)}.")
     if silent:
         report.note(f"Never heard, and left out: {_labels(table, silent)}.")
     if others := sorted({*skipped, *columns.every("time", "site", "cell", "rsrp")}):

@@ -43,6 +43,7 @@ class Table:
         decimal: the decimal mark, if the user named it.
         separator: of a text file; "" otherwise.
         row_word: what messages call a row.
+        blanks: the numbers of the rows below the header that hold separators and nothing else.
     """
 
     name: str
@@ -54,6 +55,7 @@ class Table:
     decimal: str | None = None
     separator: str = ""
     row_word: str = "row"
+    blanks: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -174,7 +176,8 @@ def read_table(
     table = Table(
         name, tuple(names), grid.texts, grid.codes, grid.rows, data.cumsum(), reading.decimal, separator
     )
-    return table.take(data)
+    top = grid.rows[: data.argmax()].max(initial=0)
+    return replace(table.take(data), blanks=tuple(row for row in grid.blanks if row > top))
 
 
 def _is_json(name: str, text: str) -> bool:

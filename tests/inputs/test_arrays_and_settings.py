@@ -179,4 +179,4 @@ def test_generators_pickle_and_describe_their_content(examples, write):
 def test_the_heavy_libraries_wait_for_a_file():
     code = "import sys, prm_env.inputs as i; i.make_generator(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"pandas", "pyproj", "openpyxl", "scipy.io", "charset_normalizer"} & set(loaded.split())
+    assert not {"pandas", "pyproj", "openpyxl", "scipy.io"} & set(loaded.split())

@@ -100,6 +100,7 @@ def test_cells_may_have_any_name(write, cells):
         ("-80,-95\nNaN,-70\n", "no header"),
         ("-8.0e+01 -9.5e+01\nnan -7.0e+01\n", "no header"),
         ("A,B\n0,0\n-80,-95\n,-70\n", "Dropped 1 point .* heard no cell: row 2"),
+        ("A,B\n-80,-95\n,\n,-70\n", "heard no cell: 3"),
         ("t,A,B\n5,-80,-95\n6,,-70\n", "No RSRP in column 't'"),
         ("A,B,note\n-80,-95\n,-70\n", "shorter than the header"),
     ],
