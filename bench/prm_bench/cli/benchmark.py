@@ -1,0 +1,123 @@
+"""`prm benchmark`: policies on a suite or on one's own scenario, saved as it runs."""
+
+import contextlib
+import hashlib
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from prm_bench.cli import running
+from prm_bench.cli.scenario import ScenarioOptions, scenario_options
+
+QUICK_PART, QUICK_LEAST = 12, 3
+
+
+@scenario_options
+def benchmark(
+    scenario: ScenarioOptions,
+    suite: Annotated[str | None, typer.Option(metavar="NAME", help="A suite: downlink-200.")] = None,
+    list_suites: Annotated[bool, typer.Option("--list", help="List the suites, and stop.")] = False,
+    policy: running.Policies = None,
+    skip: running.Skip = None,
+    against: running.Against = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Only the first twelfth of the networks.")] = False,
+    networks: running.Networks = None,
+    split: running.Split = "test",
+    first: running.First = 0,
+    toggles: running.Toggles = True,
+    observer: Annotated[
+        str, typer.Option(metavar="features|graph", help="What your policy sees.")
+    ] = "features",
+    replay: running.Replay = False,
+    slots: running.Slots = 40,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save or resume here: a folder in results/.")
+    ] = None,
+    redo: running.Redo = None,
+    jobs: running.Jobs = 1,
+    ray: running.Ray = None,
+    as_json: running.Json = False,
+) -> None:
+    """Compare policies on fixed networks, with intervals and cost. The same command resumes a run."""
+    import prm_env
+    from prm_bench import suites
+    from prm_bench.evaluation.benchmarking import DEFAULT_NETWORKS, DEFAULT_SUITE
+    from prm_bench.tables import Table
+    from prm_env.inputs import describe
+
+    if list_suites:
+        rows = [[one.name, one.summary, str(one.networks)] for one in suites.SUITES.values()]
+        Table("Suites", ["Name", "Networks drawn from", "Networks"], rows, labels=2).show()
+        return
+    if suite and scenario.settings:
+        raise prm_env.InputError("A suite fixes its networks. Give either --suite or scenario options.")
+    generator = scenario.generator() if scenario.settings else None
+    chosen = None if generator else suites.suite(suite or DEFAULT_SUITE)
+    if networks is None:
+        networks = chosen.networks if chosen else DEFAULT_NETWORKS
+        networks = max(QUICK_LEAST, networks // QUICK_PART) if quick else networks
+    shared = {"networks": networks, "split": split, "first": first, "toggles": toggles}
+    shared |= {"replay": replay, "slots": slots}
+    if out is None:
+        # Named after the settings, so that the same command finds its run and another never meets it.
+        key = json.dumps([shared, generator and describe(generator), prm_env.__version__])
+        name = chosen.name if chosen else "scenario"
+        out = Path("results", f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:6]}")
+    arguments = {"suite": chosen and chosen.name, "generator": generator, "observer": observer, **shared}
+    arguments |= {"skip": skip or (), "redo": redo or (), "jobs": jobs, "ray": ray}
+    run_and_report(policy, against, out, as_json, (), arguments)
+
+
+def run_and_report(
+    policy: list[str] | None,
+    against: str | None,
+    out: Path | None,
+    as_json: bool,
+    columns: Sequence[str],
+    arguments: dict[str, Any],
+) -> None:
+    """What `prm benchmark` and `prm compare` both do. It exits with 1 if an episode failed."""
+    from prm_bench import policies, suites
+    from prm_bench.evaluation import benchmarking, leaderboard
+    from prm_bench.text import terminal
+    from prm_env.inputs import notes
+
+    specs = policies.split(policy or ["all"])
+    generator = arguments["generator"] or suites.suite(arguments["suite"]).generator()
+    for note in notes(generator):
+        print(terminal(note), file=sys.stderr)
+    if "all" in specs and "greedy" not in specs and generator.n_users > suites.GREEDY_USERS:
+        print("greedy is slow at this size, and left out; -p all -p greedy adds it.", file=sys.stderr)
+    if against is not None:
+        known = specs + (suites.default_policies(generator, arguments["toggles"]) if "all" in specs else [])
+        known = [spec for spec in known if spec.partition(",")[0] not in arguments["skip"]] + _stored(out)
+        if not any(against in (spec, spec.partition(",")[0]) for spec in known):
+            specs.append(against)
+    # What a policy prints must not spoil the JSON.
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        results = benchmarking.benchmark(specs, out=out, **arguments)
+    if as_json:
+        print(json.dumps(leaderboard.as_json(results, against), allow_nan=False))
+    else:
+        leaderboard.show(results, leaderboard.tables(results, against, columns))
+    if out is not None:
+        from prm_bench.evaluation.export import write_report
+
+        write_report(results, out, against=against, overwrite=True)
+        print(f"Rows, tables and plots are in {terminal(out)}", file=sys.stderr)
+    if results.failures:
+        where = (
+            f"The tracebacks are in {out / 'journal.jsonl'}." if out else "--out DIR keeps the tracebacks."
+        )
+        print(terminal(f"error: {', '.join(results.failures)} failed. {where}"), file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def _stored(out: Path | None) -> list[str]:
+    from prm_bench.evaluation.results import load
+
+    return load(out).policies if out and (out / "run.json").is_file() else []

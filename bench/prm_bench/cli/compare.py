@@ -1,0 +1,40 @@
+"""`prm compare`: the benchmark on a few networks, with one table."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from prm_bench.cli import running
+from prm_bench.cli.benchmark import QUICK_LEAST, run_and_report
+from prm_bench.cli.scenario import ScenarioOptions, scenario_options
+
+NETWORKS, AT_USERS, DUPLEX_COST = 10, 200, 8
+
+
+@scenario_options
+def compare(
+    scenario: ScenarioOptions,
+    policy: running.Policies = None,
+    skip: running.Skip = None,
+    against: running.Against = None,
+    networks: running.Networks = None,
+    split: running.Split = "validation",
+    first: running.First = 0,
+    toggles: running.Toggles = True,
+    replay: running.Replay = False,
+    slots: running.Slots = 40,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also save rows, tables and plots.")] = None,
+    jobs: running.Jobs = 1,
+    as_json: running.Json = False,
+) -> None:
+    """Compare policies quickly, on 10 networks of a scenario; on fewer if they are large or duplex."""
+    generator = scenario.generator()
+    if networks is None:
+        cost = (generator.n_users / AT_USERS) ** 2 * (DUPLEX_COST if generator.duplex else 1)
+        networks = min(NETWORKS, max(QUICK_LEAST, round(NETWORKS / cost)))
+    columns = ["gain", *["replayed", "rebalanced"] * replay, *["ratio", "wins"] * bool(against), "muted"]
+    columns += [*["toggled"] * (toggles and generator.duplex), "calls", "time"]
+    arguments = {"generator": generator, "networks": networks, "split": split, "first": first}
+    arguments |= {"toggles": toggles, "replay": replay, "slots": slots, "skip": skip or (), "jobs": jobs}
+    run_and_report(policy, against, out, as_json, columns, arguments)

@@ -1,0 +1,58 @@
+"""`prm report`: tables and comparisons from a stored benchmark."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from prm_bench.cli import running
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    MARKDOWN = "markdown"
+    LATEX = "latex"
+    JSON = "json"
+
+
+def report(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a benchmark, finished or not.")],
+    against: running.Against = None,
+    pairs: Annotated[
+        str | None, typer.Option(metavar="POLICY", help="Compare this policy with each of the others.")
+    ] = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="One table of these, such as gain,gap,calls,time.")
+    ] = None,
+    form: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TEXT,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write rows, tables and plots.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
+) -> None:
+    """Show a stored benchmark again, against any policy, without playing an episode."""
+    from prm_bench.evaluation import leaderboard
+    from prm_bench.evaluation.results import load
+    from prm_env import InputError
+
+    if pairs and (columns or against or form is Format.JSON):
+        raise InputError("--pairs makes a table of its own: drop --columns, --against and --format json.")
+    results = load(run)
+    names = [name.strip() for name in columns.split(",")] if columns else []
+    shown = (
+        [leaderboard.paired_table(results, pairs)] if pairs else leaderboard.tables(results, against, names)
+    )
+    if out is not None:
+        from prm_bench.evaluation.export import write_report
+
+        write_report(results, out, against=against, columns=names, overwrite=overwrite)
+    if form is Format.JSON:
+        print(json.dumps(leaderboard.as_json(results, against), allow_nan=False))
+    elif form is Format.TEXT:
+        leaderboard.show(results, shown)
+    else:
+        print(
+            (leaderboard.markdown if form is Format.MARKDOWN else leaderboard.latex)(results, shown), end=""
+        )

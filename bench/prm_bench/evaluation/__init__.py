@@ -1,0 +1,1 @@
+"""Comparing policies on the same networks: episodes, results, tables and plots."""

@@ -1,0 +1,109 @@
+"""Recognising policies and networks again, so that a run never mixes the results of different ones."""
+
+import hashlib
+import inspect
+import marshal
+import os
+import sys
+import sysconfig
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+import prm_env
+from prm_baselines.policy import FunctionPolicy
+from prm_bench import suites
+from prm_bench.runner import store
+from prm_env.inputs import Generator, describe
+
+_OURS = ("prm_baselines", "prm_agents")
+
+
+def networks_identity(
+    generator: Generator, seed: int, out: str | os.PathLike[str] | None, kind: str
+) -> dict[str, Any]:
+    """What decides the networks of the run in `out`, as JSON."""
+    fingerprint = suites.fingerprint(generator, seed)
+    if out is not None and Path(out, store.MANIFEST).is_file():
+        stored = store.read(out, kind).settings.get("fingerprint", {})
+        # Another machine's last bits must not stop it from resuming the run.
+        if suites.same_networks(stored, fingerprint):
+            fingerprint = stored
+    return {"prm_env": prm_env.__version__, "scenario": describe(generator), "fingerprint": fingerprint}
+
+
+def identity(policy: Any) -> dict[str, Any]:
+    """What decides a policy's play, as JSON: its class, its options, and a hash of its code or weights.
+
+    A policy that reads other files can say so with a `digest` string that changes when they do.
+    """
+    code, options = _unwrap(policy)
+    found: dict[str, Any] = {"type": f"{code.__module__}.{code.__qualname__}"}
+    if isinstance(digest := getattr(policy, "digest", None), str):
+        found["digest"] = digest
+    if _ours(code):
+        # Our own code is covered by the version of prm-env, and an agent's arrays by its digest.
+        plain = {key: value for key, value in options.items() if _simple(value) and not key.startswith("_")}
+        return found | {"options": plain}
+    options = {key: value if _simple(value) else _hash(value) for key, value in options.items()}
+    return found | {"options": options, "code": _source_hash(code)}
+
+
+def own_modules(policy: Any) -> tuple[str, ...]:
+    """The policy's module, if it is a loose file rather than part of an installed package."""
+    code = _unwrap(policy)[0]
+    file = getattr(sys.modules.get(code.__module__), "__file__", None)
+    installed = [sysconfig.get_path(name) for name in ("purelib", "platlib", "stdlib")]
+    if not file or _ours(code) or any(map(Path(file).is_relative_to, installed)):
+        return ()
+    return (code.__module__,)
+
+
+def _ours(code: Any) -> bool:
+    return str(code.__module__).partition(".")[0] in _OURS
+
+
+def _unwrap(policy: Any) -> tuple[Any, dict[str, Any]]:
+    """The function or class that does the work, and the values that it was given."""
+    options: dict[str, Any] = {}
+    target = policy.function if isinstance(policy, FunctionPolicy) else policy
+    while isinstance(target, partial):
+        options = {f"argument {i}": value for i, value in enumerate(target.args)} | target.keywords | options
+        target = target.func
+    if inspect.isfunction(target):
+        cells = zip(target.__code__.co_freevars, target.__closure__ or (), strict=True)
+        defaults = {"defaults": target.__defaults__} if target.__defaults__ else {}
+        return target, options | defaults | {name: cell.cell_contents for name, cell in cells}
+    owner = target.__self__ if inspect.ismethod(target) else target
+    return type(owner), options | getattr(owner, "__dict__", {})
+
+
+def _simple(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_simple, value))
+    return bool(np.isfinite(value)) if isinstance(value, float) else isinstance(value, str | int | None)
+
+
+def _hash(value: Any) -> str:
+    try:
+        return f"md5:{joblib.hash(value)}"
+    except Exception:
+        return type(value).__name__
+
+
+def _source_hash(code: Any) -> str:
+    """Of the whole file, because a policy calls the functions around it. A notebook has no file."""
+    try:
+        content = Path(inspect.getfile(code)).read_text(encoding="utf-8", errors="replace").encode()
+        if inspect.isfunction(code):
+            # Two lambdas of one file have the same name.
+            content += str(code.__code__.co_firstlineno).encode()
+    except (OSError, TypeError):
+        functions = [code] if inspect.isfunction(code) else filter(inspect.isfunction, vars(code).values())
+        bodies = [function.__code__ for function in functions]
+        constants = [[item for item in body.co_consts if _simple(item)] for body in bodies]
+        content = marshal.dumps(([(body.co_code, body.co_names) for body in bodies], constants), 2)
+    return hashlib.sha256(content).hexdigest()

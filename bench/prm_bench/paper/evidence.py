@@ -1,0 +1,139 @@
+"""The reproduction's tables: claims, sensitivity, the trigger's misses, and the check of the solver."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from prm_bench import statistics
+from prm_bench.paper import claims
+from prm_bench.paper.claims import Finding
+from prm_bench.paper.plan import DISTANCES, ENDS, USERS, VARIATIONS, Variation, series_name
+from prm_bench.paper.sample import frame
+from prm_bench.runner import Record
+from prm_bench.tables import MISSING, Table
+
+MISSED_GAIN = 1.1
+MARKS = {claims.HOLDS: "yes", claims.FAILS: "NO", claims.UNCLEAR: "?"}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Tables to read, and the numbers behind them for the CSV file called `name`."""
+
+    name: str
+    tables: Sequence[Table]
+    data: pd.DataFrame
+
+
+def _numbers(finding: Finding) -> dict[str, Any]:
+    claim = finding.claim
+    return {
+        "key": claim.key,
+        "claim": claim.text,
+        "measure": claim.measure,
+        "setting": finding.setting,
+        "networks": finding.networks,
+        **(vars(finding.estimate) if finding.estimate else dict.fromkeys(("value", "low", "high"))),
+        "range": claim.range,
+        "verdict": finding.verdict,
+    }
+
+
+def claims_table(record: Record) -> Evidence:
+    found = claims.findings(record)
+    rows = [
+        [
+            one.claim.text,
+            one.claim.measure,
+            one.setting,
+            one.claim.range,
+            f"{one.estimate:.2f}" if one.estimate else MISSING,
+            one.verdict,
+        ]
+        for one in found
+    ]
+    table = Table("The paper's claims", ["Claim", "Measure", "On", "Range", "Measured", "Verdict"], rows, 4)
+    return Evidence("claims", [table], pd.DataFrame(map(_numbers, found)))
+
+
+def sensitivity(record: Record) -> Evidence:
+    tables, data = [], []
+    for kind, listed in (("downlink", claims.DOWNLINK), ("duplex", claims.DUPLEX)):
+        rows = []
+        for variation in VARIATIONS:
+            if found := claims.varied_findings(record, variation, kind == "duplex"):
+                cells = (
+                    f"{one.estimate.value:.2f} {MARKS[one.verdict]}" if one.estimate else MISSING
+                    for one in found
+                )
+                rows.append([variation.label, *cells])
+                data += [{"kind": kind, **_numbers(one)} for one in found if one.estimate]
+        if rows:
+            title = f"Sensitivity, {kind}: the value, and whether the claim holds"
+            tables.append(Table(title, ["Change", *(claim.key for claim in listed)], rows))
+    return Evidence("sensitivity", tables, pd.DataFrame(data))
+
+
+def _experiments() -> Iterator[tuple[Variation | None, float]]:
+    yield from ((None, point) for point in (*USERS, *DISTANCES))
+    for variation in VARIATIONS:
+        if variation.method.trigger and variation.method.muting:
+            yield from ((variation, point) for point in (USERS[0], *ENDS))
+
+
+def trigger_misses(record: Record) -> Evidence:
+    """How often the trigger stays off although muting would have added more than 10%."""
+    rows, data = [], []
+    for variation, point in _experiments():
+        values = frame(record, series_name(variation, point))
+        if values.empty:
+            continue
+        experiment = f"Downlink, {point} users" if point in USERS else f"Duplex, distance {point}"
+        off = values["transition"] >= 1
+        parts = {"off": off, "missed": off & (values["untriggered"] > MISSED_GAIN * values["none"])}
+        if variation and variation.method.first_order:
+            best = values.reindex(columns=["untriggered", "first_order"]).max(axis=1)
+            parts["missed_with_first_order"] = off & (best > MISSED_GAIN * values["none"])
+        estimates = {name: statistics.proportion(events) for name, events in parts.items()}
+        medians = values[["transition", "noise_load", "eigenvalue"]].median()
+        data.append(
+            {
+                "experiment": experiment,
+                "change": variation.label if variation else "",
+                "networks": len(values),
+            }
+            | {f"median_{name}": value for name, value in medians.items()}
+            | {
+                name + suffix: value
+                for name, one in estimates.items()
+                for suffix, value in (("", one.value), ("_low", one.low), ("_high", one.high))
+            }
+        )
+        if variation is None:
+            percents = (f"{one.map(lambda part: 100 * part):.1f}" for one in estimates.values())
+            rows.append([experiment, *(f"{value:.2f}" for value in medians), *percents])
+    header = ["Networks", "Median θ_trans", "Median g(T(0))", "Median λ∞", "Off, %", "Missed, %"]
+    title = "The trigger stays off, and misses more than 10% that Algorithm 1 would have gained"
+    return Evidence("trigger", [Table(title, header, rows)], pd.DataFrame(data))
+
+
+def cross_check(record: Record) -> Evidence:
+    data = [
+        {"kind": kind, "quantity": quantity, "networks": len(errors), "largest_difference": errors.max()}
+        for kind in ("downlink", "duplex")
+        for quantity, errors in frame(record, f"check/{kind}").items()
+    ]
+    rows = [
+        [one["quantity"], one["kind"], str(one["networks"]), f"{one['largest_difference']:.0e}"]
+        for one in data
+    ]
+    header = ["Quantity", "Kind", "Networks", "Largest relative difference"]
+    return Evidence(
+        "check", [Table("The kernel against the reference solver", header, rows, 2)], pd.DataFrame(data)
+    )
+
+
+def all_evidence(record: Record) -> list[Evidence]:
+    return [part(record) for part in (claims_table, sensitivity, trigger_misses, cross_check)]

@@ -1,0 +1,138 @@
+"""What a reproduction measures: the paper's experiments, and variations of what the paper leaves open."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from prm_baselines import Policy
+from prm_bench.evaluation.identity import identity, own_modules
+from prm_bench.evaluation.trial import Trial
+from prm_bench.paper.measures import CrossCheck, Curves, Method, Protocols
+from prm_bench.runner import Series
+from prm_env import make_generator, split_seeds
+from prm_env.inputs import Generator, describe
+
+USERS = (200, 400)
+DISTANCES = (0.2, 0.35, 0.5, 0.65, 0.8)
+ENDS = (DISTANCES[0], DISTANCES[-1])
+EXAMPLES = 4
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """How many networks each part takes, from the start of the split.
+
+    Attributes:
+        runs: for each number of users, and for each traffic distance.
+        scatter: for the set sizes; the first of those runs.
+        strong: for greedy and the agent, at each of `USERS`. Greedy's time grows as the cube of the users.
+        study: for each variation.
+        checks: for the comparison with the reference solver.
+    """
+
+    runs: int = 1000
+    scatter: int = 500
+    strong: tuple[int, int] = (500, 100)
+    study: int = 60
+    checks: int = 20
+
+
+QUICK = Sizes(runs=30, scatter=30, strong=(20, 4), study=5, checks=2)
+
+
+@dataclass(frozen=True)
+class Variation:
+    """One change of assumptions, for the downlink, for flexible duplex or for both."""
+
+    name: str
+    label: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    method: Method = field(default_factory=Method)
+    downlink: bool = True
+    duplex: bool = True
+    uplink_boost_db: float = 0
+
+
+def _duplex(name: str, label: str, settings: Mapping[str, Any], **method: Any) -> Variation:
+    return Variation(name, label, settings, Method(**method), downlink=False)
+
+
+VARIATIONS = (
+    Variation("default", "No change", method=Method(first_order=True)),
+    *(
+        Variation(f"loss-{db}", f"Penetration loss {db} dB", {"penetration_loss_db": db})
+        for db in (10, 20, 30)
+    ),
+    *(Variation(f"neighbours-{n}", f"{n} neighbours", {"n_neighbours": n}) for n in (2, 4, 12)),
+    Variation("after-fading", "Association after fading", {"associate_after_fading": True}),
+    *(_duplex(f"isolation-{db}", f"Isolation {db} dB", {"isolation_db": db}) for db in (0, 15, 60)),
+    # The rest look for the causes of claims that fail.
+    *(
+        Variation(f"candidates-{n}", f"{n} candidates", method=Method(candidates=n), duplex=False)
+        for n in (8, 16)
+    ),
+    _duplex("no-trigger", "No trigger", {}, trigger=False),
+    _duplex("no-trigger-isolation-0", "No trigger, isolation 0 dB", {"isolation_db": 0}, trigger=False),
+    Variation("louder-uplink", "Uplink target 20 dB higher", downlink=False, uplink_boost_db=20),
+    _duplex("fix-quarter", "FIX gives the uplink a quarter", {}, uplink_ratio=0.25, muting=False),
+    _duplex("starts-50", "50 starts", {}, starts=50, muting=False),
+    _duplex("nested", "Nested SAFP", {}, nested=True, muting=False),
+)
+
+
+def series_name(variation: Variation | None, point: float) -> str:
+    """`point` is a number of downlink users or a duplex traffic distance."""
+    experiment = f"downlink/{point}" if point in USERS else f"duplex/{point}"
+    return experiment if variation is None else f"sensitivity/{variation.name}/{experiment}"
+
+
+def plan(settings: Mapping[str, Any], sizes: Sizes, split: str, strong: Mapping[str, Policy]) -> list[Series]:
+    """Every series, for the scenario that `settings` describe. `strong` are the policies of figure 5b."""
+
+    def protocols(variation: Variation | None, point: float, count: int) -> Series:
+        generator = _generator({**settings, **(variation.settings if variation else {})}, point)
+        method = variation.method if variation else Method()
+        known = {"scenario": describe(generator), "method": asdict(method)}
+        return Series(series_name(variation, point), Protocols(generator, method), seeds(count), known)
+
+    def seeds(count: int) -> range:
+        return split_seeds(split, count)
+
+    downlink = {users: _generator(settings, users) for users in USERS}
+    series = [
+        Series("examples", Curves(downlink[USERS[0]]), seeds(EXAMPLES)),
+        Series("check/downlink", CrossCheck(downlink[USERS[0]]), seeds(sizes.checks)),
+        Series("check/duplex", CrossCheck(_generator(settings, DISTANCES[2])), seeds(sizes.checks)),
+        *(protocols(None, point, sizes.runs) for point in (*USERS, *DISTANCES)),
+    ]
+    for variation in VARIATIONS:
+        if variation.uplink_boost_db:
+            radio = _louder(downlink[USERS[0]], variation.uplink_boost_db)
+            variation = replace(variation, settings={"radio": radio})
+        points = USERS[:1] * variation.downlink + ENDS * variation.duplex
+        series += [protocols(variation, point, sizes.study) for point in points]
+    for name, policy in strong.items():
+        for users, count in zip(USERS, sizes.strong, strict=True):
+            trial = Trial(downlink[users], policy)
+            series.append(
+                Series(f"{name}/{users}", trial, seeds(count), identity(policy), own_modules(policy))
+            )
+    return series
+
+
+def _louder(generator: Generator, boost_db: float) -> dict[str, Any]:
+    """The generator's own radio constants, which a settings file may have changed, with a higher target."""
+    radio = describe(generator)["radio"]
+    for kind in ("macro", "pico"):
+        radio[kind]["uplink_p0_dbm"] += boost_db
+    return dict(radio)
+
+
+def _generator(settings: Mapping[str, Any], point: float) -> Generator:
+    duplex = point not in USERS
+    own: dict[str, Any] = {"n_users": USERS[0], "traffic_distance": point} if duplex else {"n_users": point}
+    with warnings.catch_warnings():
+        # The files' warnings have been given once already.
+        warnings.simplefilter("ignore")
+        return make_generator(duplex=duplex, **{**settings, **own})

@@ -1,0 +1,105 @@
+"""Measuring whatever a run still lacks."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import joblib
+from rich import progress as bar
+from rich.console import Console
+
+from prm_bench.runner import cluster, local, store
+from prm_bench.runner.series import Series
+from prm_bench.runner.store import Record
+from prm_bench.text import terminal
+from prm_env import checks
+from prm_env.errors import InputError
+
+SECONDS_BETWEEN_LINES = 15
+
+
+def run(
+    kind: str,
+    settings: dict[str, Any],
+    series: Sequence[Series],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    ray: str | None = None,
+    redo: Collection[str] = (),
+    progress: bool = True,
+) -> Record:
+    """Measure each series at every seed that has no result yet. Failed rows are tried again.
+
+    Args:
+        kind, settings: must equal those of a run that is already in `out`.
+        series: what to measure. The run may hold others, which are left as they are.
+        out: the run's folder, or None to keep nothing.
+        jobs: local worker processes; -1 for one on each core.
+        ray: the address of a Ray cluster, to use instead.
+        redo: series whose stored rows are discarded first.
+        progress: report on standard error.
+    """
+    workers = joblib.cpu_count() if jobs == -1 else checks.count("jobs (or -1 for every core)", jobs, 1, 1024)
+    if ray is not None and jobs != 1:
+        raise InputError("Give either --jobs or --ray. A Ray cluster uses all its free cores.")
+    folder = None if out is None else Path(out)
+    with ExitStack() as stack:
+        if ray is not None:
+            stack.enter_context(cluster.connected(ray))
+        record, save = stack.enter_context(store.opened(folder, kind, settings, series, redo))
+        # All series advance in step, so that the time left is steady and a partial run can be compared.
+        order = sorted(
+            (index / len(one.seeds), position, seed)
+            for position, one in enumerate(series)
+            for index, seed in enumerate(one.seeds)
+        )
+        tasks = [(series[i], seed) for _, i, seed in order if not record.done(series[i].name, seed)]
+        if not tasks:
+            return record
+        rows = local.rows_here(tasks, workers) if ray is None else cluster.rows_on_ray(tasks)
+        try:
+            with _meter(len(order) - len(tasks), len(order), progress) as advance, closing(rows):
+                for row in rows:
+                    save(row)
+                    advance()
+        except KeyboardInterrupt:
+            if progress and folder is not None:
+                print(f"Stopped. The same command resumes the run in {terminal(folder)}.", file=sys.stderr)
+            raise
+    return record
+
+
+@contextmanager
+def _meter(done: int, total: int, show: bool) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal, and a line now and then in a log."""
+    console = Console(stderr=True)
+    if show and done:
+        print(f"Resuming: {done:,} of {total:,} results are already there.", file=sys.stderr)
+    if show and (console.is_terminal or console.is_jupyter):
+        columns = (
+            bar.BarColumn(),
+            bar.MofNCompleteColumn(),
+            bar.TimeElapsedColumn(),
+            bar.TimeRemainingColumn(),
+        )
+        with bar.Progress(
+            *columns, console=console, transient=True, refresh_per_second=2, redirect_stdout=False
+        ) as meter:
+            task = meter.add_task("", total=total, completed=done)
+            yield lambda: meter.advance(task)
+        return
+    began = said = time.monotonic()
+
+    def advance() -> None:
+        nonlocal done, said
+        done += 1
+        if show and time.monotonic() > said + SECONDS_BETWEEN_LINES:
+            said = time.monotonic()
+            print(f"{done:,} of {total:,} after {said - began:.0f} s", file=sys.stderr, flush=True)
+
+    yield advance

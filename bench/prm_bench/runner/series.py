@@ -1,0 +1,87 @@
+"""The runner's unit of work, and how one measurement is made wherever it runs."""
+
+import random
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+
+@dataclass(frozen=True)
+class Series:
+    """One measurement, repeated for each seed.
+
+    Attributes:
+        name: unique in its run.
+        measure: from a seed to JSON values. It must depend on nothing but the seed.
+        seeds: what to measure.
+        settings: JSON that decides the results. A run resumes only if it is unchanged.
+        modules: the user's own modules that `measure` needs, which a worker may be unable to import.
+    """
+
+    name: str
+    measure: Callable[[int], dict[str, Any]]
+    seeds: Sequence[int]
+    settings: dict[str, Any] = field(default_factory=dict)
+    modules: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Row:
+    """The values of one series at one seed, or the error that prevented them."""
+
+    series: str
+    seed: int
+    values: dict[str, Any] = field(default_factory=dict)
+    error: str | None = None
+    trace: str | None = None
+
+
+def attempt(series: Series, seed: int) -> Row:
+    """Measure once. An exception becomes part of the row, so that it costs no other result."""
+    try:
+        with _one_thread():
+            return Row(series.name, seed, series.measure(seed))
+    except (Exception, SystemExit) as error:
+        return failure(series.name, seed, error)
+
+
+def failure(name: str, seed: int, error: BaseException) -> Row:
+    trace = "".join(traceback.format_exception(error))
+    return Row(name, seed, error=f"{type(error).__name__}: {error}", trace=trace)
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """Seed `random` and `numpy.random` for a while, for policies that draw from them."""
+    python, numpy = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(divmod(seed, 2**32))
+    try:
+        yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Neither the order of a sum nor a time may depend on how many cores a worker finds."""
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        with _pools().limit(limits=1):
+            yield
+    finally:
+        numba.set_num_threads(threads)

@@ -1,0 +1,117 @@
+"""Named sets of networks. A change in a suite's networks needs a new version, and the old one stays."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import prm_baselines
+from prm_env import make_generator, split_seeds
+from prm_env.errors import unknown
+from prm_env.inputs import Generator
+
+GREEDY_USERS = 1000
+"""Greedy's time grows as the cube of the users, so past this many it plays only if asked to."""
+
+# A duplex solve has no certificate to abandon a subset by, and costs ten times as much.
+DUPLEX_CANDIDATES = 10
+
+
+@dataclass(frozen=True)
+class Suite:
+    """Networks that are the same for everyone.
+
+    Attributes:
+        name: with its version.
+        summary: one line.
+        settings: keywords of `prm_env.make_generator`.
+        networks: how many seeds it takes from the start of a split.
+        optimum: the policy, if any, that is certain to find the best utility.
+    """
+
+    name: str
+    summary: str
+    settings: Mapping[str, Any] = field(hash=False)
+    networks: int
+    optimum: str | None = None
+
+    def generator(self) -> Generator:
+        return make_generator(**self.settings)
+
+    def seeds(self, split: str = "test") -> range:
+        return split_seeds(split, self.networks)
+
+
+_SMALL = {"n_users": 14, "n_picos": 2, "margin_m": 100.0}
+_SMALL_GRID = {"n_sites": 4, "spacing_m": 200.0, "jitter_m": 25.0}
+
+SUITES = {
+    suite.name: suite
+    for suite in (
+        Suite("downlink-200-v0", "The paper's downlink, 200 users", {"n_users": 200}, 200),
+        Suite("downlink-400-v0", "The paper's downlink, 400 users", {"n_users": 400}, 100),
+        Suite("indoor-v0", "200 users behind 20 dB of walls", {"penetration_loss_db": 20.0}, 100),
+        Suite("large-v0", "2,000 users in the same cells", {"n_users": 2000}, 20),
+        Suite("duplex-low-v0", "Flexible duplex, asymmetry 0.1", {"duplex": True, "asymmetry": 0.1}, 30),
+        Suite("duplex-high-v0", "Flexible duplex, asymmetry 0.9", {"duplex": True, "asymmetry": 0.9}, 30),
+        Suite(
+            "small-v0",
+            "14 users on 4 sites 200 m apart, with the true optimum",
+            {**_SMALL, "layout": _SMALL_GRID},
+            200,
+            optimum="exhaustive,candidates=14",
+        ),
+    )
+}
+
+
+def suite(name: str) -> Suite:
+    """The suite of this name. Without its version, the newest."""
+    matches = [one for one in SUITES.values() if name in (one.name, one.name.rpartition("-v")[0])]
+    if not matches:
+        raise unknown("suite", name, SUITES)
+    return matches[-1]
+
+
+def default_policies(generator: Generator, toggles: bool, optimum: str | None = None) -> list[str]:
+    """Every baseline that suits these networks, and the shipped agent."""
+    specs = {name: name for name in (*prm_baselines.names(generator.duplex), "agent")}
+    if generator.duplex and generator.n_users > DUPLEX_CANDIDATES:
+        for name in ("exhaustive", "successive-limited"):
+            specs[name] = f"{name},candidates={DUPLEX_CANDIDATES}"
+    if not toggles:
+        specs.pop("successive-toggle", None)
+    if generator.n_users > GREEDY_USERS:
+        del specs["greedy"]
+    if optimum:
+        specs["exhaustive"] = optimum
+    return list(specs.values())
+
+
+def fingerprint(generator: Generator, seed: int) -> dict[str, float]:
+    """Weighted sums of a network's parts. Compare them with `same_networks`, never exactly.
+
+    A hash of rounded values would change whenever a last bit crossed a rounding boundary.
+    """
+    network = generator(seed)
+    parts: dict[str, Any] = {
+        name: np.log(array, out=np.zeros_like(array), where=array > 0)
+        for holder in (network, network.cross)
+        if holder is not None
+        for name, array in vars(holder).items()
+        if name.endswith(("gain", "psd", "noise", "demand"))
+    }
+    parts |= {name: getattr(network, name) for name in ("serving", "neighbours", "uplink", "switchable")}
+    parts |= {"bandwidth": math.log(network.bandwidth), "seed": network.seed % 1009}
+    # Uneven weights notice a change of order too.
+    return {
+        name: round(float(np.sum(np.ravel(part) * np.cos(np.arange(np.size(part))))), 4)
+        for name, part in parts.items()
+    }
+
+
+def same_networks(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
+    """Whether two fingerprints differ by no more than arithmetic does between machines."""
+    return first.keys() == second.keys() and all(abs(first[name] - second[name]) < 0.005 for name in first)
