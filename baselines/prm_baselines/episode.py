@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 from prm_baselines.policy import as_policy
-from prm_env import InputError, Network, Solution
+from prm_env import InputError, Network, Solution, checks
 from prm_env.checks import Bools
 from prm_env.envs import MutingEnv
 from prm_env.solver import solver_calls
@@ -64,6 +64,8 @@ def play(
     policy, core = as_policy(policy), getattr(env, "unwrapped", None)
     if not isinstance(core, MutingEnv):
         raise InputError(f"play needs one prm_env environment from gymnasium.make, not {env!r}.")
+    # Gymnasium refuses NumPy's integers, which a loop over an array of seeds gives.
+    seed = None if seed is None else checks.count("seed", seed)
     calls = solver_calls()
     observation, _ = env.reset(
         seed=seed, options={**getattr(policy, "reset_options", {}), "network": network}

@@ -75,6 +75,8 @@ class Task:
 
     def begin(self, rng: np.random.Generator, options: Mapping[str, Any] | None) -> State:
         """Draw a network, or take the one in `options`, and solve it with nobody muted."""
+        if not isinstance(options, Mapping | None):
+            raise InputError(f'options must be a dict, as in {{"network": network}}, not {options!r}.')
         options = options or {}
         for name in options:
             if name not in ("network", "solver"):

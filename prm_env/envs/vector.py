@@ -84,12 +84,14 @@ class MutingVectorEnv(VectorEnv):
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = range(seed, seed + n)
-        if seed is not None and len(seed) != n:
-            raise InputError(f"Give one seed, or one for each of the {n} copies, not {len(seed)}.")
+        if seed is not None and np.shape(np.array(seed, object)) != (n,):
+            raise InputError(
+                f"Give one whole number as seed, or one for each of the {n} copies, not {seed!r}."
+            )
         started = {}
         for i in np.flatnonzero(chosen).tolist():
             if seed is not None and seed[i] is not None:
-                self._rngs[i] = seeding.np_random(seed[i])[0]
+                self._rngs[i] = seeding.np_random(checks.count("seed", seed[i]))[0]
             started[i] = self.task.begin(self._rngs[i], options)
         self._states = self._states or list(started.values())
         for i, state in started.items():
@@ -154,6 +156,10 @@ class MutingVectorEnv(VectorEnv):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_handles": None, "_viewer": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Ray and joblib unpickle arrays as read-only views of shared memory.
+        vars(self).update(state, _masks=np.array(state["_masks"]), _ended=np.array(state["_ended"]))
 
     def _require_reset(self) -> None:
         if not self._states:

@@ -24,7 +24,7 @@ class Eigenpair:
 
 
 def solve_cevp(
-    mapping: Callable[[Floats], Floats],
+    mapping: Callable[[Floats], ArrayLike],
     norm: Callable[[Floats], float],
     start: ArrayLike,
     budget: float = 1.0,
@@ -46,15 +46,16 @@ def solve_cevp(
     for a very long time, so after 1,000 iterations √(x·T(x)) replaces T(x). The fixed point is the same.
     """
     checks.positive("budget", budget)
-    image = mapping(checks.magnitudes("start", start, None, zero=True))
-    checks.magnitudes("T(start)", image, np.shape(start), zero=True)
+    checks.positive("tolerance", tolerance)
+    first = checks.magnitudes("start", start, None, zero=True)
+    image = checks.magnitudes("T(start)", mapping(first), first.shape, zero=True)
     wanted = image > 0
     if not wanted.any():
         raise InputError("T(start) is zero everywhere; a standard interference function is positive.")
     step = image
     for iteration in range(1, checks.count("max_iterations", max_iterations, 1) + 1):
         x = budget * step / norm(step)
-        image = mapping(x)
+        image = np.asarray(mapping(x))
         satisfaction = x[wanted] / image[wanted]
         lower, upper = float(satisfaction.min()), float(satisfaction.max())
         if not 0 < lower <= upper < np.inf:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from prm_env import checks
 from prm_env.checks import Bools, Floats, Ints
+from prm_env.errors import ConvergenceError
 from prm_env.network import Network
 from prm_env.solver.cevp import Eigenpair, solve_cevp
 from prm_env.solver.methods import Fix, Safp, choose
@@ -150,8 +151,11 @@ def solve(
         runs = [run_start(model, start, method, budget, tolerance) for start in method.draw_starts(network)]
         share, settled, _ = max(runs, key=lambda run: model.at(run[0]).satisfaction(run[0]).min())
         model = model.at(share)
+    utility = float(model.satisfaction(share).min())
+    if not 0 < utility < np.inf:
+        raise ConvergenceError("T(w) overflows. Check that the network's values are in linear SI units.")
     return Solution(
-        utility=float(model.satisfaction(share).min()),
+        utility=utility,
         share=checks.frozen(share),
         muted=checks.user_mask("muted", muted, network.n_users),
         rate=checks.frozen(share * model.efficiency(share)),

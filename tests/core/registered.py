@@ -1,4 +1,7 @@
-"""The registered environment IDs, and a way to play them that depends on the seed alone."""
+"""The registered environment IDs, and ways to play and to copy them."""
+
+import copy
+import pickle
 
 import gymnasium
 import numpy as np
@@ -20,3 +23,17 @@ def wander(env, steps, seed=0):
             action = rng.choice(np.flatnonzero(env.unwrapped.action_masks()[:-1]))
         results.append(env.step(action))
     return results
+
+
+def pickled(env):
+    return pickle.loads(pickle.dumps(env))
+
+
+def pickled_read_only(env):
+    """As Ray passes an object on: its arrays arrive as read-only views."""
+    buffers = []
+    data = pickle.dumps(env, protocol=5, buffer_callback=buffers.append)
+    return pickle.loads(data, buffers=[bytes(buffer.raw()) for buffer in buffers])
+
+
+CLONES = [copy.deepcopy, pickled, pickled_read_only]

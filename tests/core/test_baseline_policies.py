@@ -55,7 +55,7 @@ def test_a_policy_is_reproducible_reusable_and_leaves_later_networks_alone(name,
     policy = make(name, **SHORT.get(name, {}))
     first, following = play(policy, env, seed=2), play(policy, env)
     for again in (policy, pickle.loads(pickle.dumps(policy))):
-        episode = play(again, env, seed=2)
+        episode = play(again, env, seed=np.int64(2))
         assert (episode.actions, episode.solver_calls) == (first.actions, first.solver_calls)
     env.reset(seed=2)
     env.reset()

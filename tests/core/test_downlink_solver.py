@@ -172,6 +172,11 @@ def test_cevp_with_an_affine_mapping_and_the_sum_norm():
     assert pair.x == pytest.approx(budget * vector / vector.sum(), rel=1e-5)
 
 
+def test_cevp_takes_a_mapping_that_returns_a_list():
+    pair = solve_cevp(lambda x: [x[1] + 1, x[0] + 1], max, [0, 0])
+    assert (pair.utility, *pair.x) == pytest.approx((0.5, 1, 1))
+
+
 def test_cevp_does_not_pass_off_an_unfinished_answer():
     with pytest.raises(ConvergenceError, match="lies between"):
         solve_cevp(lambda x: x[::-1] * [1, 9] + 0.01, np.max, [1, 1], max_iterations=3)

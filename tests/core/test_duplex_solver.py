@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from prm_env import Fix, InputError, Network, Safp, reference, solve
+from prm_env import ConvergenceError, Fix, InputError, Network, Safp, reference, solve
 from prm_env.solver.reference import DenseModel, overlap_factors
 
 SOLVERS = pytest.mark.parametrize("solver", [solve, reference.solve], ids=["kernel", "reference"])
@@ -135,6 +135,14 @@ def test_starts_that_do_not_settle_are_reported(solver, nested):
     assert solution.utility == pytest.approx(satisfaction.min())
     assert satisfaction.max() > solution.utility * (1 + 1e-6)
     assert "not settled" in repr(solution)
+
+
+@SOLVERS
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_problem_beyond_floating_point_raises(solver):
+    network = Network.from_matrices([[1e-300]], psd=1, noise=1e300, demand=1, serving=[0], uplink=[True])
+    with pytest.raises(ConvergenceError, match="linear SI units"):
+        solver(network)
 
 
 def test_the_best_start_is_kept():

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import pickle
 from dataclasses import replace
 
 import gymnasium
@@ -10,7 +9,7 @@ import numpy as np
 import pytest
 from example_networks import small_scenario
 from gymnasium.utils.env_checker import check_env
-from registered import ENV_IDS, wander
+from registered import CLONES, ENV_IDS, wander
 
 from prm_env import FeatureObserver, InputError, Scenario, reference, solve
 from prm_env.solver import solver_calls
@@ -187,6 +186,7 @@ def test_a_failed_reset_leaves_the_episode_as_it_was(env):
         ({"network": small_scenario(K + 1, duplex=duplex)(0)}, f"n_users={K + 1}"),
         ({"network": small_scenario(K, duplex=not duplex)(0)}, "needs the environment"),
         ({"network": "file.npz"}, "Expected a prm_env.Network"),
+        (env.unwrapped.network, "options must be a dict"),
         ({"netwrok": None}, "Did you mean 'network'"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -224,7 +224,7 @@ def test_nothing_can_be_read_before_reset(env_id):
         gymnasium.make(env_id, n_users=K).unwrapped.action_masks()
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("clone", CLONES)
 def test_a_copy_in_mid_episode_goes_on_as_the_original(env, clone):
     def rest(env):
         return [env.step(env.unwrapped.state.last_move), wander(env, 8), env.reset()]

@@ -1,14 +1,11 @@
 """The native vector environments, against `SyncVectorEnv` over single ones."""
 
-import copy
-import pickle
-
 import gymnasium
 import numpy as np
 import pytest
 from example_networks import small_scenario
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from registered import ENV_IDS
+from registered import CLONES, ENV_IDS
 
 from prm_env import InputError, solve
 from prm_env.envs import MutingVectorEnv
@@ -58,10 +55,11 @@ def test_trajectories_are_those_of_single_environments(env_id, mode, arguments):
     for found, expected in results:
         assert_same(found, expected)
     assert ends == {0, 1, 2}
+    assert_same(native.reset(seed=np.arange(N)), sync.reset(seed=0))
     assert_same(native.reset(seed=[7, None, 3]), sync.reset(seed=[7, None, 3]))
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
+@pytest.mark.parametrize("clone", CLONES)
 def test_a_copy_in_mid_episode_goes_on_as_the_original(env_id, clone):
     envs = gymnasium.make_vec(env_id, N, n_users=K)
     envs.reset(seed=0)
@@ -96,8 +94,9 @@ def test_wrong_calls_are_named_and_change_nothing(env_id):
     for actions in ([0, 1], [0, 1, -1], [0, 1, stop + 1], [0.0, 1.0, 2.0], [0, 1, [2]]):
         with pytest.raises(InputError, match=r"(?i)action"):
             envs.step(actions)
-    with pytest.raises(InputError, match="one for each"):
-        envs.reset(seed=[1, 2])
+    for seed in ([1, 2], 1.5):
+        with pytest.raises(InputError, match="one for each"):
+            envs.reset(seed=seed)
     assert_same(envs.action_masks(), masks)
     envs.step([0, stop, 0])
     with pytest.raises(gymnasium.error.ResetNeeded, match="Copy 1"):
