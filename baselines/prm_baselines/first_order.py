@@ -6,24 +6,52 @@ from dataclasses import dataclass
 import numpy as np
 
 from prm_baselines.policy import Plan
+from prm_env import checks
+from prm_env.checks import Bools
 from prm_env.envs import State
+from prm_env.solver.probe import StateView
+
+# Soft prices first, which favour moves that help many cells; then ever closer to the true maximum.
+SHARPNESS = (4, 16, 64)
+# A toggle's estimate is the less reliable, so it is played only once it clearly leads.
+TOGGLE_WEIGHT = 0.1
+SLACK = 0.4
+
+
+def promising_moves(state: StateView, allowed: Bools, rounds: int | None = None) -> Iterator[int]:
+    """The untried move with the best estimate at the time, while any promises a gain."""
+    n_users, weight = len(state.muted), allowed * 1.0
+    weight[n_users:] *= TOGGLE_WEIGHT
+    if rounds is None:
+        rounds = 2 if len(allowed) == n_users else 1
+    for sharpness in SHARPNESS:
+        while (gain := state.estimate(sharpness, rounds).gain * weight).max() > 0:
+            weight[move := int(gain.argmax())] = 0
+            yield move
 
 
 @dataclass
 class FirstOrder(Plan):
-    """Play the move with the best estimate; take it back if it did not help."""
+    """Play the move with the best estimate, and take it back if it did not help.
 
-    sharpness: int = 8
-    rounds: int = 1
+    Attributes:
+        rounds: how many hops the prices follow interference; 2 in the downlink, 1 in duplex.
+        slack: a move is kept if it loses less than slack / max(K, 200) of the utility. Where several
+            cells are full at once, relieving one shows no gain until the others follow.
+    """
+
+    rounds: int | None = None
+    slack: float = SLACK
+
+    def __post_init__(self) -> None:
+        if self.rounds is not None:
+            checks.count("rounds", self.rounds, 0, 1000)
+        checks.number("slack", self.slack, 0)
 
     def moves(self, state: State, rng: np.random.Generator) -> Iterator[int]:
-        while True:
-            gain = np.where(
-                state.mask[:-1] & ~state.spent, state.estimate(self.sharpness, self.rounds).gain, 0
-            )
-            move, before = int(gain.argmax()), state.utility
-            if gain[move] <= 0:
-                return
+        keep = 1 - self.slack / max(state.network.n_users, 200)
+        for move in promising_moves(state, state.mask[:-1], self.rounds):
+            before = state.utility
             yield move
-            if state.utility < before:
+            if state.utility < before * keep:
                 yield move

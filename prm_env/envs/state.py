@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from prm_env import checks
 from prm_env.checks import Bools
-from prm_env.kernel import features
+from prm_env.kernel import features, rules
 from prm_env.kernel.prices import measure_indicator
 from prm_env.network import Network
 from prm_env.solver import Safp
@@ -86,5 +86,5 @@ class State(StateView):
         """The default observation."""
         per_user, shared = feature_names(self._network.duplex)
         out = np.empty(self._network.n_users * len(per_user) + len(shared), np.float32)
-        features.observe_into(self._board.handle, out)
+        rules.step(self._board.handle, rules.LOOK, out)
         return out

@@ -3,34 +3,55 @@
 import math
 from typing import Any
 
-from prm_env.kernel.compiler import entry
+import numpy as np
+
+from prm_env.compiler import entry
 from prm_env.kernel.interference import copy, sum_loads
 from prm_env.kernel.simd import LANES
 
 
 @entry
-def loop_gain(b: Any, slots: Any, emitter: Any, to_share: Any, matrix: Any, noise_share: Any) -> None:
-    """Fill `to_share` (K, E) and `matrix` (E, E), which take emissions to shares and to emissions; and T(0).
+def loop_gain(b: Any) -> tuple[Any, ...]:
+    """T∞ factored through the E emissions in use, and T(0).
 
-    `slots` are the E emission slots in use, and `emitter` is each user's place among them.
+    Returns each user's place among the emissions; the (K, E) and (E, E) matrices that take emissions
+    to shares and to emissions; and T(0).
     """
-    n_sources = len(b.source_cell)
+    n_sources, count = len(b.source_cell), 0
+    place, slots, emitter = (
+        np.zeros(2 * n_sources, np.int64),
+        np.zeros(b.n_users, np.int64),
+        np.zeros(b.n_users, np.int64),
+    )
+    for k in range(b.n_users):
+        if not place[b.emission_slot[k]]:
+            slots[count] = b.emission_slot[k]
+            count = place[b.emission_slot[k]] = count + 1
+        emitter[k] = place[b.emission_slot[k]] - 1
+    to_share, matrix, noise_share = (
+        np.zeros((b.n_users, count)),
+        np.zeros((count, count)),
+        np.zeros(b.n_users),
+    )
+    tiles, duplex = b.tiles, b.n_sides == 2
     for k in range(b.n_users):
         p = int(b.port_of[1 * b.uplink[k], k])
         row, scale = (p - p % LANES) * n_sources + p % LANES, b.need[k] / b.signal[k]
         noise_share[k] = b.need[k] / math.log1p(b.signal[k] / b.port_noise[p])
-        for e in range(len(slots)):
+        shares, emissions, quiet, psd = to_share[k], matrix[emitter[k]], b.muted[k], b.psd[k]
+        for e in range(count):
             muted = slots[e] >= n_sources
             s = slots[e] - n_sources * muted
-            gain = b.tiles[row + s * LANES]
-            gain = max(gain, 0.0) if muted or b.muted[k] else abs(gain)
-            if b.n_sides == 2:
+            gain = tiles[np.uint64(row + s * LANES)]
+            gain = max(gain, 0.0) if muted or quiet else abs(gain)
+            if duplex:
                 uplink = s >= b.first_uplink_source
                 own, other = b.port_load[p], b.overlap_load[b.source_cell[s] + uplink * len(b.cell_load)]
                 covered = other if uplink == b.uplink[k] else 0.0 if b.uplink_ratio else own + (other - 1.0)
                 gain *= min(max(covered / own, 0.0), 1.0)
-            to_share[k, e] = scale * gain
-            matrix[emitter[k], e] += b.psd[k] * scale * gain
+            shares[e] = scale * gain
+            emissions[e] += psd * scale * gain
+    return emitter, to_share, matrix, noise_share
 
 
 @entry

@@ -4,17 +4,17 @@ Numba unpacks every array argument on every call, which at 200 users costs as mu
 iterations. A `Board` packs them once.
 """
 
-from dataclasses import fields
+from dataclasses import fields, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import from_dtype, types
 from numba.core import cgutils
 from numba.experimental import structref
-from numba.extending import intrinsic
 
 from prm_env.checks import Floats
-from prm_env.kernel.compiler import entry
+from prm_env.compiler import entry, intrinsic
 from prm_env.kernel.links import Indices, Links, aligned, padded
 
 MEMORY = 7  # iterates that Anderson acceleration mixes; with the right-hand side, a row is one vector
@@ -61,7 +61,7 @@ _USER_ROWS = (
     "toggle_gain",
     "caused",
 )
-_CELL_ROWS = ("cell_load", "cell_price", "neighbour_price", "neighbour_peak", "neighbour_mean")
+_CELL_ROWS = ("cell_load", "cell_price", "neighbour_peak", "neighbour_mean")
 # Arrays of two halves hold the unmuted users' value, then the muted users'.
 _SCRATCH = (
     "group_load",  # (side, unmuted or muted, cell)
@@ -74,6 +74,9 @@ _SCRATCH = (
     "port_load",
     "port_price",  # (2, ports)
     "source_price",  # (2, sources): at far cells, at neighbours
+    "direct_price",  # (side, own cell or its neighbours, cell)
+    "group_price",  # as `group_load`
+    "emission_price",  # as `emission`
     "port_slope",  # of the priced interference in the port's own load
     "active",  # lists of the sources that transmit: see `interference`
     "images",  # (MEMORY, K)
@@ -81,86 +84,90 @@ _SCRATCH = (
     "gram",  # (MEMORY, MEMORY)
     "factor",  # (MEMORY, MEMORY + 1)
 )
-_INDEX_ROWS = ("group_slot", "emission_slot", "heard_slot")
-_FLAG_ROWS = ("muted", "uplink", "switchable")
+_INDEX_ROWS = ("group_slot", "emission_slot", "heard_slot", "active_tile")
+_FLAG_ROWS = ("muted", "uplink", "switchable", "allowed", "spent")
+_FLOAT_ROWS = _USER_ROWS + _CELL_ROWS + _SCRATCH
+# Each of a board's three buffers is cut into the arrays named here.
+_ROWS = (_FLOAT_ROWS, _INDEX_ROWS, _FLAG_ROWS)
+_PLACES = {name: (buffer, row) for buffer, names in enumerate(_ROWS) for row, name in enumerate(names)}
+
+
+@lru_cache(maxsize=256)
+def _cuts(n_users: int, n_cells: int, n_sides: int, s: int, p: int) -> tuple[Any, ...]:
+    """Where each buffer's arrays begin and end, for s sources and p ports."""
+    k, n, actions = padded(n_users), padded(n_cells), n_sides * n_users + 1
+    sizes = dict.fromkeys(_USER_ROWS, k) | dict.fromkeys(_CELL_ROWS, n)
+    sizes |= dict.fromkeys(("group_load", "group_price", "direct_price"), 4 * n)
+    sizes |= dict.fromkeys(("side_load", "overlap_load", "overlap_price"), 2 * n)
+    sizes |= dict.fromkeys(("emission", "emission_price", "source_price"), 2 * s)
+    sizes |= dict.fromkeys(("heard", "heard_across", "port_price"), 2 * p)
+    sizes |= {
+        "port_load": p,
+        "port_slope": p,
+        "active": 6 * s + 3,
+        "images": MEMORY * k,
+        "residuals": MEMORY * k,
+    }
+    sizes |= {"gram": MEMORY**2, "factor": MEMORY * (MEMORY + 1)}
+    floats = [padded(sizes[name]) for name in _FLOAT_ROWS]
+    indices, flags = [n_users] * 3 + [2 * s + 1], [n_users] * 3 + [actions] * 2
+    return tuple(np.cumsum([0, *rows], dtype=np.int64) for rows in (floats, indices, flags))
 
 
 class Board:
-    """Owns the arrays. Compiled functions take `handle`, which has the same attributes."""
+    """Owns the arrays. Compiled functions take `handle`, which has the same attributes.
+
+    The handle also has those of the links and the settings.
+    """
 
     def __init__(self, links: Links, settings: Settings, uplink: Any, switchable: Any) -> None:
         self.links, self.settings = links, settings
-        k, n, s, p = (
-            padded(links.n_users),
-            padded(links.n_cells),
-            len(links.source_cell),
-            len(links.port_cell),
+        cuts = _cuts(
+            links.n_users, links.n_cells, links.n_sides, len(links.source_cell), len(links.port_cell)
         )
-        scratch = (4 * n, 2 * n, 2 * n, 2 * n, 2 * s, 2 * p, 2 * p, p, 2 * p, 2 * s, p, 6 * s + 3)
-        history = (MEMORY * k, MEMORY * k, MEMORY**2, MEMORY * (MEMORY + 1))
-        sizes = [k] * len(_USER_ROWS) + [n] * len(_CELL_ROWS) + [padded(size) for size in scratch + history]
-        self.memory = aligned(sum(sizes))
-        self.slots = np.zeros((len(_INDEX_ROWS), links.n_users), np.uint32)
-        self.flags = np.zeros((len(_FLAG_ROWS), links.n_users), bool)
-        self.flags[1], self.flags[2] = uplink, switchable
-        self.moves = np.zeros((2, links.n_sides * links.n_users + 1), bool)
-        self.allowed, self.spent = self.moves
+        self._cuts = cuts
+        self._buffers = aligned(cuts[0][-1]), np.zeros(cuts[1][-1], np.uint32), np.zeros(cuts[2][-1], bool)
         self.status = np.zeros(1, STATUS)
-        self.active_tile = np.zeros(2 * s + 1, np.uint32)
-
-        start = 0
-        for name, size in zip(_USER_ROWS + _CELL_ROWS + _SCRATCH, sizes, strict=True):
-            vars(self)[name] = self.memory[start : start + size]
-            start += size
-        vars(self).update(zip(_INDEX_ROWS + _FLAG_ROWS, (*self.slots, *self.flags), strict=True))
-        values = vars(links) | settings._asdict() | vars(self)
-        self.handle = _new_handle(tuple(map(values.__getitem__, _FIELDS)))
+        self.uplink[:], self.switchable[:] = uplink, switchable
+        self.handle = _new_handle((*vars(links).values(), *settings, self.status), self._buffers, cuts)
 
     def __getattr__(self, name: str) -> Any:
-        # Never reached for an array that exists; it tells the type checker about them.
-        raise AttributeError(name)
+        if name not in _PLACES:
+            raise AttributeError(name)
+        buffer, row = _PLACES[name]
+        array = vars(self)[name] = self._buffers[buffer][
+            self._cuts[buffer][row] : self._cuts[buffer][row + 1]
+        ]
+        return array
 
     def copy(self) -> "Board":
         """An independent board in the same state. The links are shared."""
         return _restored(*self.__reduce__()[1])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (
-            self.links,
-            self.settings,
-            self.memory,
-            self.slots,
-            self.flags,
-            self.moves,
-            self.status,
-        )
+        return _restored, (self.links, self.settings, self.status, *self._buffers)
 
 
 def _restored(links: Links, settings: Settings, *state: Any) -> Board:
-    if not links.tiles.flags.writeable:  # as unpickled from shared memory, by Ray or joblib
-        links = Links(*(np.array(v) if isinstance(v, np.ndarray) else v for v in vars(links).values()))
+    # Ray and joblib unpickle arrays as read-only views of shared memory.
+    arrays = {k: v for k, v in vars(links).items() if isinstance(v, np.ndarray) and not v.flags.writeable}
+    if arrays:
+        copies: dict[str, Any] = {name: np.array(array) for name, array in arrays.items()}
+        links = replace(links, **copies)
     board = Board(links, settings._replace(starts=np.array(settings.starts)), False, False)
-    for mine, theirs in zip(
-        (board.memory, board.slots, board.flags, board.moves, board.status), state, strict=True
-    ):
+    for mine, theirs in zip((board.status, *board._buffers), state, strict=True):
         mine[...] = theirs
     return board
 
 
-def _field_types() -> dict[str, Any]:
-    floats, indices, flags = types.float64[::1], types.uint32[::1], types.boolean[::1]
-    by_annotation: dict[Any, Any] = {int: types.int64, float: types.float64, Floats: floats, Indices: indices}
-    kinds = {field.name: by_annotation[field.type] for field in fields(Links)}
-    kinds |= {
-        "source_of": types.uint32[:, ::1],
-        "port_of": types.uint32[:, ::1],
-        "psd_of": types.float64[:, ::1],
-    }
-    kinds |= {"algorithm": types.int64, "budget": types.float64, "uplink_ratio": types.float64}
-    kinds |= {"max_rounds": types.int64, "starts": types.float64[:, ::1], "status": from_dtype(STATUS)[::1]}
-    kinds |= dict.fromkeys(_USER_ROWS + _CELL_ROWS + _SCRATCH, floats)
-    kinds |= dict.fromkeys((*_INDEX_ROWS, "active_tile"), indices)
-    return kinds | dict.fromkeys((*_FLAG_ROWS, "allowed", "spent"), flags)
+def _given_types() -> dict[str, Any]:
+    """The types of what `Board` passes whole: the links, the settings and the status."""
+    scalars: dict[Any, Any] = {int: types.int64, float: types.float64}
+    kinds = scalars | {Floats: types.float64[::1], Indices: types.uint32[::1]}
+    given = {field.name: kinds[field.type] for field in fields(Links)}
+    given |= {name: kinds[kind] for name, kind in Settings.__annotations__.items()}
+    given |= {name: given[name].copy(ndim=2) for name in ("source_of", "port_of", "psd_of", "starts")}
+    return given | {"status": from_dtype(STATUS)[::1]}
 
 
 @structref.register
@@ -176,33 +183,47 @@ class Handle(structref.StructRefProxy):
 
 
 structref.define_boxing(HandleType, Handle)
-_FIELDS = _field_types()
-HANDLE = HandleType(list(_FIELDS.items()))
+_GIVEN = _given_types()
+_BUFFER_TYPES = (types.float64[::1], types.uint32[::1], types.boolean[::1])
+HANDLE = HandleType([*_GIVEN.items(), *((name, _BUFFER_TYPES[at[0]]) for name, at in _PLACES.items())])
+_allocate: Any = structref.new
 
 
 @intrinsic
-def _lend(_: Any, handle: Any, values: Any) -> Any:
+def _lend(_: Any, handle: Any, given: Any, buffers: Any, cuts: Any) -> Any:
     """Fill a new handle. Arrays go in without their owner, which spares counting references to them."""
-    if tuple(values) != tuple(_FIELDS.values()):
+    if tuple(given) != tuple(_GIVEN.values()) or tuple(buffers) != _BUFFER_TYPES:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         payload = structref._Utils(context, builder, HANDLE).get_data_struct(arguments[0])
-        for (name, kind), value in zip(
-            _FIELDS.items(), cgutils.unpack_tuple(builder, arguments[1]), strict=True
-        ):
-            if isinstance(kind, types.Array):
-                array = context.make_array(kind)(context, builder, value)
-                array.meminfo, array.parent = array.meminfo.type(None), array.parent.type(None)
-                value = array._getvalue()
-            setattr(payload, name, value)
+        values, memory, ends = (cgutils.unpack_tuple(builder, argument) for argument in arguments[1:])
+
+        def borrowed(kind: Any, value: Any) -> Any:
+            array = context.make_array(kind)(context, builder, value)
+            array.meminfo, array.parent = array.meminfo.type(None), array.parent.type(None)
+            return array
+
+        for (name, kind), value in zip(_GIVEN.items(), values, strict=True):
+            setattr(
+                payload, name, borrowed(kind, value)._getvalue() if isinstance(kind, types.Array) else value
+            )
+        for name, (buffer, row) in _PLACES.items():
+            array, table = (
+                borrowed(buffers[buffer], memory[buffer]),
+                borrowed(cuts[buffer], ends[buffer]).data,
+            )
+            start, end = (builder.load(builder.gep(table, [cgutils.intp_t(i)])) for i in (row, row + 1))
+            array.data, array.nitems = builder.gep(array.data, [start]), builder.sub(end, start)
+            array.shape = cgutils.pack_array(builder, [array.nitems])
+            setattr(payload, name, array._getvalue())
         return context.get_dummy_value()
 
-    return types.none(handle, values), generate
+    return types.none(handle, given, buffers, cuts), generate
 
 
 @entry
-def _new_handle(values: Any) -> Any:
-    handle = structref.new(HANDLE)
-    _lend(handle, values)
+def _new_handle(given: Any, buffers: Any, cuts: Any) -> Any:
+    handle = _allocate(HANDLE)
+    _lend(handle, given, buffers, cuts)
     return handle

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from prm_env.kernel.compiler import entry, inner
+from prm_env.compiler import inner
 from prm_env.kernel.interference import clear
-from prm_env.kernel.prices import carry_back, emission_price, estimate
+from prm_env.kernel.prices import carry_back, estimate
+from prm_env.kernel.simd import LANES, greater, load, store
 
 USER_FEATURES = (
     "muted",
@@ -42,7 +43,7 @@ NETWORK_FEATURES = (
 )
 DUPLEX_NETWORK_FEATURES = ("uplink_part", "settled")
 
-SHARPNESS, ROUNDS = 8, 1  # of the first-order estimate
+SHARPNESS, ROUNDS = 16, 1  # of the first-order estimate
 SMALL_GAIN = 0.01  # a change in log utility of this size reads ½
 _WIDTH, _DUPLEX_WIDTH = len(USER_FEATURES), len(USER_FEATURES) + len(DUPLEX_USER_FEATURES)
 
@@ -66,13 +67,19 @@ def _summarise_neighbours(b: Any) -> None:
 
 @inner
 def _measure_caused(b: Any) -> None:
-    """Summed over all others: the part of their interference plus noise that comes from each user."""
-    weight = b.residual
-    for k in range(b.n_users):
-        weight[k] = 1 / b.disturbance[k]
+    """Summed over all others: the part of their interference plus noise that comes from each user.
+
+    `caused` gets it squashed into [0, 1).
+    """
+    weight, caused, price, slot = b.residual, b.caused, b.emission_price, b.emission_slot
+    for i in range(0, len(weight), LANES):
+        store(weight, i, 1.0 / greater(load(b.disturbance, i), 1e-300))
     carry_back(b, weight)
     for k in range(b.n_users):
-        b.caused[k] = b.share[k] * emission_price(b, k, 1 * b.uplink[k], b.muted[k])
+        caused[k] = price[slot[k]]
+    for i in range(0, len(weight), LANES):
+        value = load(caused, i) * load(b.share, i) * load(b.psd, i)
+        store(caused, i, value / (value + 1.0))
 
 
 @inner
@@ -83,21 +90,28 @@ def observe(b: Any, out: Any) -> None:
     estimate(b, SHARPNESS, ROUNDS)
     _summarise_neighbours(b)
     width, last, uplink = _WIDTH if b.n_sides == 1 else _DUPLEX_WIDTH, status.last_move, 0
+    muted, spent, share, limit, indicator = b.muted, b.spent, b.share, b.asymptotic_share, b.indicator
+    serving, loads, mean, peak = b.serving, b.cell_load, b.neighbour_mean, b.neighbour_peak
+    if_muted, caused, gain, typical = b.share_if_muted, b.caused, b.mute_gain, status.mean_indicator
+    rows = out[: n_users * width].reshape(n_users, width)
+    # Rounding to float32 takes shares and loads that pass 1 by a rounding error back to 1.
     for k in range(n_users):
-        row, cell = out[k * width :], b.serving[k]
-        row[0] = b.muted[k]
-        row[1] = b.spent[k]
+        row, cell = rows[k], serving[k]
+        row[0] = muted[k]
+        row[1] = spent[k]
         row[2] = k == last
-        row[3] = min(b.share[k], 1.0)
-        row[4] = min(b.asymptotic_share[k], 1.0)
-        row[5] = _squash(b.indicator[k], status.mean_indicator)
-        row[6] = min(b.share[k] if b.muted[k] else b.share_if_muted[k], 1.0)
-        row[7] = min(b.cell_load[cell], 1.0)
-        row[8] = min(b.neighbour_mean[cell], 1.0)
-        row[9] = min(b.neighbour_peak[cell], 1.0)
-        row[10] = _squash(b.caused[k], 1.0)
-        row[11] = _squash(b.mute_gain[k], SMALL_GAIN)
-        if b.n_sides == 2:
+        row[3] = share[k]
+        row[4] = limit[k]
+        row[5] = _squash(indicator[k], typical)
+        row[6] = share[k] if muted[k] else min(if_muted[k], 1.0)
+        row[7] = loads[cell]
+        row[8] = mean[cell]
+        row[9] = peak[cell]
+        row[10] = caused[k]
+        row[11] = _squash(gain[k], SMALL_GAIN)
+    if b.n_sides == 2:
+        for k in range(n_users):
+            row, cell = rows[k], serving[k]
             uplink += b.uplink[k]
             row[12] = b.uplink[k]
             row[13] = b.switchable[k]
@@ -108,23 +122,18 @@ def observe(b: Any, out: Any) -> None:
             row[18] = min(b.heard_across[b.heard_slot[k]] / b.disturbance[k], 1.0)
             row[19] = min(b.share_if_toggled[k], 1.0)
             row[20] = _squash(b.toggle_gain[k], SMALL_GAIN)
-    loads, used = 0.0, 0
+    summed, used = 0.0, 0
     for cell in range(b.n_cells):
-        loads += b.cell_load[cell]
-        used += b.cell_load[cell] > 0
+        summed += loads[cell]
+        used += loads[cell] > 0
     utility, row = status.utility, out[n_users * width :]
     row[0] = _squash(utility, 1.0)
     row[1] = (utility - status.initial_utility) / (utility + status.initial_utility)
     row[2] = _squash(utility / status.previous_utility - 1, SMALL_GAIN) if last >= 0 else 0.0
     row[3] = last >= 0
     row[4] = status.n_muted / n_users
-    row[5] = min(loads / used, 1.0)
+    row[5] = summed / used
     row[6] = 1 - 1 / (1 + status.transition)
     if b.n_sides == 2:
         row[7] = uplink / n_users
         row[8] = status.settled
-
-
-@entry
-def observe_into(b: Any, out: Any) -> None:
-    observe(b, out)

@@ -2,15 +2,16 @@
 
 from typing import Any
 
+from prm_env.compiler import inner
 from prm_env.kernel.board import MEMORY
-from prm_env.kernel.compiler import inner
 from prm_env.kernel.interference import copy, evaluate, normalise, update_overlap
-from prm_env.kernel.simd import LANES, greater, if_positive, load, splat, sqrt, store, total
+from prm_env.kernel.simd import LANES, greater, if_positive, load, most, splat, sqrt, store, total
 
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 200_000
 STALL = 8  # accelerated iterations without a narrower certificate before falling back
-CERTIFIED, ABANDONED, EXHAUSTED = range(3)
+KNOWN_WITHIN = 0.05  # damped shares this close to a fixed point, for every user, are bound for it
+CERTIFIED, ABANDONED, EXHAUSTED, KNOWN = range(4)
 
 
 @inner
@@ -77,7 +78,16 @@ def _mix(b: Any, row: int, depth: int) -> bool:
 
 
 @inner
-def iterate(b: Any, floor: float, live_overlap: bool, damped_above: float, limit: int) -> int:
+def _near_best(b: Any) -> bool:
+    excess = splat(0.0)
+    for i in range(0, len(b.share), LANES):
+        share, best = load(b.share, i), load(b.best_share, i)
+        excess = greater(excess, greater(share - best, best - share) - best * KNOWN_WITHIN)
+    return most(excess) <= 0
+
+
+@inner
+def iterate(b: Any, floor: float, live_overlap: bool, damped_above: float, limit: int, known: bool) -> int:
     """Iterate from the board's shares until the certificate closes to the tolerance.
 
     Args:
@@ -85,6 +95,7 @@ def iterate(b: Any, floor: float, live_overlap: bool, damped_above: float, limit
         live_overlap: update C at every iteration, as the fast form of SAFP does.
         damped_above: accelerate only once upper / lower bound is below this.
         limit: the most iterations.
+        known: `best_share` is a fixed point; stop on the way to it.
 
     Whatever the outcome, the board holds shares on the budget, their evaluation and their bounds.
     """
@@ -97,8 +108,11 @@ def iterate(b: Any, floor: float, live_overlap: bool, damped_above: float, limit
         lower, upper = evaluate(b)
         status.utility, status.upper = lower, upper
         status.iterations += 1
-        if upper <= lower * (1 + TOLERANCE) and upper < 1e300:
-            return CERTIFIED
+        if upper <= lower * (1 + TOLERANCE):
+            # Bounds out of range mean that T(w) has left floating point for every user.
+            return CERTIFIED if lower > 1e-300 and upper < 1e300 else EXHAUSTED
+        if known and not remembered and _near_best(b):
+            return KNOWN
         if upper < floor:
             return ABANDONED
         if iteration == limit - 1:

@@ -1,8 +1,9 @@
 """One evaluation of the model: the loads g(w), the interference, and the requirement T(w)."""
 
+import math
 from typing import Any
 
-from prm_env.kernel.compiler import inner
+from prm_env.compiler import inner
 from prm_env.kernel.simd import LANES, greater, if_positive, least, lesser, load, log1p, most, splat, store
 
 # Stands in for a load of zero in the overlap factors, which then take their limit.
@@ -42,6 +43,13 @@ def flip(b: Any, move: int) -> None:
     else:
         b.uplink[k] = not b.uplink[k]
     place(b, k)
+
+
+@inner
+def guess_share(b: Any, move: int, heard: Any, utility: float) -> None:
+    """Start a user who was just moved at the share it needs under the interference from before."""
+    k = move if move < b.n_users else move - b.n_users
+    b.share[k] = utility * b.need[k] / math.log1p(b.signal[k] / heard[b.heard_slot[k]])
 
 
 @inner

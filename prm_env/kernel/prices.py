@@ -9,7 +9,9 @@ move that lowers J by δ raises the logarithm of the utility by about δ / Σ y_
 
 from typing import Any
 
-from prm_env.kernel.compiler import entry, inner
+import numpy as np
+
+from prm_env.compiler import entry, inner
 from prm_env.kernel.interference import clear
 from prm_env.kernel.simd import LANES, greater, if_positive, lesser, load, log1p, most, splat, store, total
 
@@ -81,7 +83,7 @@ def _carry_back_duplex(b: Any) -> None:
 
 @inner
 def carry_back(b: Any, weight: Any) -> None:
-    """Price each source's emission, given what a unit of interference costs each user."""
+    """Fill `emission_price`, given what a unit of interference costs each user."""
     price, slot, n_ports = b.port_price, b.heard_slot, len(b.port_cell)
     clear(price)
     clear(b.source_price)
@@ -94,26 +96,36 @@ def carry_back(b: Any, weight: Any) -> None:
         _carry_back_downlink(b)
     else:
         _carry_back_duplex(b)
+    n_sources, by_source, by_slot = len(b.source_cell), b.source_price, b.emission_price
+    for s in range(n_sources):
+        by_slot[s], by_slot[n_sources + s] = by_source[s] + by_source[n_sources + s], by_source[s]
 
 
 @inner
-def emission_price(b: Any, k: int, side: int, muted: bool) -> float:
-    """What a unit of user k's share costs through its interference, after `carry_back`."""
-    s = b.source_of[side, k]
-    return b.psd_of[side, k] * (b.source_price[s] + b.source_price[len(b.source_cell) + s] * (not muted))
+def _price_groups(b: Any) -> None:
+    """What a unit of share costs in loads, by side, muting and cell."""
+    n = len(b.cell_load)
+    for side in range(b.n_sides):
+        for i in range(0, n, LANES):
+            own = load(b.direct_price, 2 * side * n + i) + load(b.overlap_price, side * n + i)
+            store(b.group_price, 2 * side * n + i, own)
+            store(b.group_price, (2 * side + 1) * n + i, own + load(b.direct_price, (2 * side + 1) * n + i))
 
 
 @inner
-def _share_price(b: Any, k: int, side: int, muted: bool) -> float:
-    cell = b.serving[k]
-    direct = b.cell_price[cell] + b.neighbour_price[cell] * muted
-    return direct + emission_price(b, k, side, muted) + b.overlap_price[side * len(b.cell_load) + cell]
+def _reserve(b: Any, side: int) -> None:
+    """Price the reservations that a muted user makes in the neighbouring cells."""
+    n, origin, end = len(b.cell_load), b.edge_from, b.edge_to
+    own, around = b.direct_price[2 * side * n :], b.direct_price[(2 * side + 1) * n :]
+    for e in range(len(end)):
+        around[end[e]] += own[origin[e]]
 
 
 @inner
 def _price_cells(b: Any, sharpness: int) -> None:
     """π_n ∝ load_n ** sharpness."""
-    weight = splat(0.0)
+    weight, n = splat(0.0), len(b.cell_load)
+    clear(b.direct_price)
     for i in range(0, len(b.cell_load), LANES):
         power, base, left = splat(1.0), load(b.cell_load, i) / b.budget, sharpness
         while left:
@@ -125,24 +137,30 @@ def _price_cells(b: Any, sharpness: int) -> None:
         weight += power
     unit = 1 / total(weight)
     for i in range(0, len(b.cell_load), LANES):
-        store(b.cell_price, i, load(b.cell_price, i) * unit)
-    around, price, origin, end = b.neighbour_price, b.cell_price, b.edge_from, b.edge_to
-    clear(around)
-    for e in range(len(end)):
-        around[end[e]] += price[origin[e]]
+        price = load(b.cell_price, i) * unit
+        store(b.cell_price, i, price)
+        down = up = price
+        if b.uplink_ratio:  # under FIX, only a cell's fuller direction counts
+            excess = load(b.side_load, n + i) / b.uplink_ratio - load(b.side_load, i) / (1 - b.uplink_ratio)
+            down, up = (
+                if_positive(excess, 0.0, price / (1 - b.uplink_ratio)),
+                if_positive(excess, price / b.uplink_ratio, 0.0),
+            )
+        store(b.direct_price, i, down)
+        store(b.direct_price, 2 * n + i, up)
+    for side in range(b.n_sides):
+        _reserve(b, side)
 
 
 @inner
-def _share_at(b: Any, disturbance: Any, signal: Any) -> None:
-    """Replace each disturbance by the share that the present utility would take under it."""
+def _compare(b: Any, shares: Any, gains: Any, signal: Any, unit: float) -> None:
+    """Given each user's disturbance in `shares` and its price in `gains` after a move, fill both for real."""
     utility = b.status[0].utility
-    for i in range(0, len(disturbance), LANES):
+    for i in range(0, len(shares), LANES):
         need = load(b.need, i)
-        store(
-            disturbance,
-            i,
-            if_positive(need, utility * need / log1p(load(signal, i) / load(disturbance, i)), 0.0),
-        )
+        share = if_positive(need, utility * need / log1p(load(signal, i) / load(shares, i)), 0.0)
+        store(shares, i, share)
+        store(gains, i, (load(b.price, i) * load(b.share, i) - greater(load(gains, i), 0.0) * share) * unit)
 
 
 @inner
@@ -159,35 +177,58 @@ def estimate(b: Any, sharpness: int, rounds: int) -> None:
             load(share, i) * load(b.requirement, i) * signal / (need * disturbance * (signal + disturbance))
         )
         store(b.slope, i, if_positive(need, slope, 0.0))
-    clear(b.source_price)
+    clear(b.emission_price)
     clear(b.overlap_price)
-    cost = 0.0
+    by_group, by_emission, group, emission, psd = (
+        b.group_price,
+        b.emission_price,
+        b.group_slot,
+        b.emission_slot,
+        b.psd,
+    )
+    costs = splat(0.0)
     for hop in range(rounds + 1):
         if hop:
             carry_back(b, weight)
-        cost = 0.0
+        _price_groups(b)
         for k in range(b.n_users):
-            price[k] = max(_share_price(b, k, 1 * b.uplink[k], b.muted[k]), 0.0)
-            weight[k] = price[k] * b.slope[k]
-            cost += price[k] * share[k]
-    unit = 1 / cost if cost > 0 else 0.0
+            price[k] = by_group[group[k]] + psd[k] * by_emission[emission[k]]
+        costs = splat(0.0)
+        for i in range(0, len(price), LANES):
+            y = greater(load(price, i), 0.0)
+            store(price, i, y)
+            store(weight, i, y * load(b.slope, i))
+            costs += y * load(share, i)
+    unit = 1 / total(costs) if total(costs) > 0 else 0.0
 
+    n, n_sources, muted, heard, heard_slot = (
+        len(b.cell_load),
+        len(b.source_cell),
+        b.muted,
+        b.heard,
+        b.heard_slot,
+    )
+    other_share, other_price = b.share_if_muted, b.mute_gain
     for k in range(b.n_users):
-        b.share_if_muted[k] = b.heard[b.port_of[1 * b.uplink[k], k] + n_ports * (not b.muted[k])]
-    _share_at(b, b.share_if_muted, b.signal)
-    for k in range(b.n_users):
-        after = max(_share_price(b, k, 1 * b.uplink[k], not b.muted[k]), 0.0)
-        b.mute_gain[k] = (price[k] * share[k] - after * b.share_if_muted[k]) * unit
+        step = 1 - 2 * muted[k]
+        other_share[k] = heard[np.uint64(heard_slot[k] + step * n_ports)]
+        other_price[k] = (
+            by_group[np.uint64(group[k] + step * n)]
+            + psd[k] * by_emission[np.uint64(emission[k] + step * n_sources)]
+        )
+    _compare(b, other_share, other_price, b.signal, unit)
 
     if b.n_sides == 2:
+        other_share, other_price = b.share_if_toggled, b.toggle_gain
         for k in range(b.n_users):
             side = 1 * (b.uplink[k] != b.switchable[k])
-            b.share_if_toggled[k] = b.heard[b.port_of[side, k] + n_ports * b.muted[k]]
+            other_share[k] = heard[b.port_of[side, k] + n_ports * muted[k]]
+            emitted = b.psd_of[side, k] * by_emission[b.source_of[side, k] + n_sources * muted[k]]
+            other_price[k] = by_group[(2 * side + muted[k]) * n + b.serving[k]] + emitted
             weight[k] = b.psd_of[side, k] * b.own_gain[k]
-        _share_at(b, b.share_if_toggled, weight)
+        _compare(b, other_share, other_price, weight, unit)
         for k in range(b.n_users):
-            after = max(_share_price(b, k, 1 * (b.uplink[k] != b.switchable[k]), b.muted[k]), 0.0)
-            b.toggle_gain[k] = (price[k] * share[k] - after * b.share_if_toggled[k]) * unit * b.switchable[k]
+            b.toggle_gain[k] *= b.switchable[k]
     for i in range(0, len(price), LANES):
         store(price, i, load(price, i) * unit)
 
@@ -207,4 +248,4 @@ def measure_indicator(b: Any) -> None:
     for k in range(b.n_users):
         side = 1 * b.uplink[k]
         received = max(b.disturbance[k] - b.port_noise[b.port_of[side, k]], 0.0)
-        b.indicator[k] = received + b.share[k] * emission_price(b, k, side, b.muted[k])
+        b.indicator[k] = received + b.share[k] * b.psd[k] * b.emission_price[b.emission_slot[k]]

@@ -5,14 +5,15 @@ from typing import Any
 from numba import prange
 from numba.typed import List
 
+from prm_env.compiler import entry, inner, parallel_entry
 from prm_env.kernel.board import HANDLE
-from prm_env.kernel.compiler import entry, inner, parallel_entry
 from prm_env.kernel.features import observe
 from prm_env.kernel.fixed_point import CERTIFIED
-from prm_env.kernel.interference import copy, flip
+from prm_env.kernel.interference import copy, flip, guess_share
 from prm_env.kernel.solvers import refresh, solve
 
 MAX_REFUSALS = 5  # masked actions in a row that end an episode
+LOOK = -1
 SOLVED, TAKEN_BACK, STOPPED, REFUSED, OVER, FAILED = range(6)
 
 
@@ -35,6 +36,7 @@ def attempt(b: Any, move: int, floor: float) -> int:
     status.previous_settled, status.previous_unsettled_starts = status.settled, status.unsettled_starts
     copy(b.share, b.previous_share)
     flip(b, move)
+    guess_share(b, move, b.heard, status.utility)
     return solve(b, floor)
 
 
@@ -66,13 +68,13 @@ def _act(b: Any, action: int) -> int:
 
 @entry
 def step(b: Any, action: int, out: Any) -> tuple[int, float, float, bool, int]:
-    """Play an action, and observe into `out` unless it is empty.
+    """Play an action, unless it is `LOOK`, and observe into `out` unless it is empty.
 
     Returns what happened, the utility before and after, whether the episode is over, and its solver calls.
     """
     status = b.status[0]
     before = status.utility
-    outcome = _act(b, action)
+    outcome = _act(b, action) if action != LOOK else OVER
     if len(out):
         observe(b, out)
     return outcome, before, status.utility, status.finished != 0, status.calls

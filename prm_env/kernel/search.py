@@ -4,9 +4,9 @@ from typing import Any
 
 from numba import prange
 
-from prm_env.kernel.compiler import entry, inner, parallel_entry
+from prm_env.compiler import entry, inner, parallel_entry
 from prm_env.kernel.fixed_point import ABANDONED, CERTIFIED, TOLERANCE
-from prm_env.kernel.interference import copy, flip
+from prm_env.kernel.interference import copy, flip, guess_share
 from prm_env.kernel.rules import attempt, undo
 from prm_env.kernel.solvers import refresh, solve
 
@@ -36,9 +36,12 @@ def _score_sets(
     status = b.status[0]
     utility, settled, unsettled = status.utility, status.settled, status.unsettled_starts
     copy(b.share, b.previous_share)
+    heard = b.port_price  # idle while solving
+    copy(b.heard, heard)
     for i in range(first, len(out), stride):
         for j in range(ends[i], ends[i + 1]):
             flip(b, moves[j])
+            guess_share(b, moves[j], heard, utility)
         out[i] = _score(solve(b, floor), status.utility)
         if prune:
             # The margin keeps whatever could tie with the best, whichever thread finds it first.

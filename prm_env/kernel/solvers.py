@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from prm_env.compiler import entry, inner
 from prm_env.kernel.board import FAST_SAFP, FIXED_POINT
-from prm_env.kernel.compiler import entry, inner
-from prm_env.kernel.fixed_point import CERTIFIED, EXHAUSTED, MAX_ITERATIONS, TOLERANCE, iterate
+from prm_env.kernel.fixed_point import CERTIFIED, EXHAUSTED, KNOWN, MAX_ITERATIONS, TOLERANCE, iterate
 from prm_env.kernel.interference import (
     copy,
     evaluate,
@@ -37,7 +37,7 @@ def _nested(b: Any) -> bool:
     for _ in range(b.max_rounds):
         copy(b.share, b.outer_share)
         update_overlap(b)
-        if iterate(b, 0.0, False, math.inf, MAX_ITERATIONS) != CERTIFIED:
+        if iterate(b, 0.0, False, math.inf, MAX_ITERATIONS, False) != CERTIFIED:
             return False
         change = 0.0
         for k in range(b.n_users):
@@ -55,8 +55,11 @@ def _safp(b: Any) -> None:
         for k in range(b.n_users):
             b.share[k] = b.starts[z, k] if b.need[k] > 0 else 0.0
         if b.algorithm == FAST_SAFP:
-            settled = iterate(b, 0.0, True, NEARLY_SETTLED, ITERATIONS_PER_ROUND * b.max_rounds) == CERTIFIED
-            utility = status.utility
+            known = z > 0 and status.settled != 0
+            outcome = iterate(b, 0.0, True, NEARLY_SETTLED, ITERATIONS_PER_ROUND * b.max_rounds, known)
+            if outcome == KNOWN:
+                continue
+            settled, utility = outcome == CERTIFIED, status.utility
         else:
             settled = _nested(b)
             utility = refresh(b)
@@ -75,7 +78,7 @@ def solve(b: Any, floor: float) -> int:
     b.status[0].calls += 1
     if b.algorithm == FIXED_POINT:
         b.status[0].settled = 1
-        return iterate(b, floor, False, math.inf, MAX_ITERATIONS)
+        return iterate(b, floor, False, math.inf, MAX_ITERATIONS, False)
     _safp(b)
     return CERTIFIED if 1e-300 < b.status[0].utility < 1e300 else EXHAUSTED
 

@@ -60,8 +60,8 @@ class CellType:
 class Radio:
     """Every constant of the propagation model."""
 
-    macro: CellType = CellType(43.0, 32.0, 14.0, (128.1, 37.6), 35.0, 8.0, 5.0, -80.0, 0.8)  # noqa: RUF009
-    pico: CellType = CellType(30.0, 10.0, 5.0, (140.7, 36.7), 10.0, 10.0, 13.0, -60.0, 0.6)  # noqa: RUF009
+    macro: CellType = CellType(43.0, 32.0, 14.0, (128.1, 37.6), 35.0, 8.0, 5.0, -80.0, 0.8)
+    pico: CellType = CellType(30.0, 10.0, 5.0, (140.7, 36.7), 10.0, 10.0, 13.0, -60.0, 0.6)
     shadowing_correlation: float = 0.5
     horizontal_beamwidth_deg: float = 70.0
     vertical_beamwidth_deg: float = 10.0

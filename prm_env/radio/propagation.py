@@ -1,11 +1,14 @@
 """Path loss, antenna patterns, shadowing and power control."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from prm_env.checks import Bools, Floats, Ints
+from prm_env.compiler import entry, inner
 from prm_env.radio.constants import BLOCK_HZ, Radio, from_db, watts
 from prm_env.radio.layout import Layout
 
@@ -45,50 +48,116 @@ class Antennas:
             filled(layout.power_dbm, np.where(pico, radio.pico.power_dbm, radio.macro.power_dbm)),
         )
 
+    @cached_property
+    def power_w(self) -> Floats:
+        return watts(self.power_dbm)
+
     def by_type(self, name: str) -> Floats:
         """A `CellType` constant for every cell."""
         return np.array([getattr(self.radio.macro, name), getattr(self.radio.pico, name)])[self.pico * 1]
 
-    def gain_db(self, bearing_deg: Floats, depression_deg: Floats) -> Floats:
-        """Antenna gain of each row's cell towards each column's direction. Overwrites its arguments."""
-        radio, sector = self.radio, ~np.isnan(self.azimuth_deg)
-        across, down = bearing_deg, depression_deg
-        across -= np.where(sector, self.azimuth_deg, 0)[:, None]
-        across -= 360 * np.rint(across / 360)
-        across *= across
-        across *= 12 / radio.horizontal_beamwidth_deg**2
-        down -= self.tilt_deg[:, None]
-        down *= down
-        down *= 12 / radio.vertical_beamwidth_deg**2
-        across += np.minimum(down, radio.side_lobe_db, out=down)
-        # This cap covers the horizontal pattern's own, which is the same.
-        loss = np.minimum(across, radio.front_to_back_db, out=across)
-        loss[~sector] = 0
-        return np.subtract(self.by_type("antenna_gain_dbi")[:, None], loss, out=loss)
+    @cached_property
+    def pattern(self) -> tuple[float, ...]:
+        """The sector pattern's two beamwidths and two caps."""
+        r = self.radio
+        widths = r.horizontal_beamwidth_deg, r.vertical_beamwidth_deg
+        return tuple(map(float, (*widths, r.front_to_back_db, r.side_lobe_db)))
+
+    @cached_property
+    def beams(self) -> Floats:
+        """(N, 3): azimuth, tilt and antenna gain."""
+        return np.column_stack([self.azimuth_deg, self.tilt_deg, self.by_type("antenna_gain_dbi")])
+
+    @cached_property
+    def sites(self) -> Floats:
+        """(sites, 4): least distance, the two terms of the path loss, and the shadowing."""
+        columns = [self.by_type(name) for name in ("least_distance_m", "path_loss_db", "shadowing_db")]
+        return np.column_stack(columns)[self.first_of_site].astype(float)
+
+    @cached_property
+    def masts(self) -> tuple[Ints, Floats, Ints]:
+        """Sectors at one site and height share their angles, and count as one mast.
+
+        Returns each mast's site and its height above the users, and each cell's mast.
+        """
+        sector = ~np.isnan(self.azimuth_deg)
+        masts, index = np.unique(
+            np.column_stack([self.site, self.height_m])[sector], axis=0, return_inverse=True
+        )
+        mast = np.full(len(sector), -1)
+        mast[sector] = index.ravel()
+        return masts[:, 0].astype(np.int64), masts[:, 1:] - self.radio.user_height_m, mast
 
 
-def cell_to_user_db(cells: Antennas, cell_xy: Floats, user_xy: Floats, rng: np.random.Generator) -> Floats:
-    """(N, K) long-term gain in dB: antennas, path loss and shadowing. Geometry is worked out per site."""
-    radio, first = cells.radio, cells.first_of_site
-    east = user_xy[:, 0] - cell_xy[first, :1]
-    north = user_xy[:, 1] - cell_xy[first, 1:]
-    distance = np.maximum(
-        np.sqrt(east * east + north * north), cells.by_type("least_distance_m")[first, None]
-    )
-    law = cells.by_type("path_loss_db")[first]
-    loss = law[:, :1] + law[:, 1:] * np.log10(distance / 1000) - radio.user_antenna_gain_dbi
+@inner
+def _attenuation_db(
+    bearing: float, depression: float, azimuth_deg: float, tilt_deg: float, pattern: Any
+) -> float:
+    """A sector's pattern towards a direction given in radians."""
+    across_width, down_width, front_to_back, side_lobe = pattern
+    across = bearing * (180 / math.pi) - azimuth_deg
+    across = (across - 360 * np.rint(across * (1 / 360))) * (1 / across_width)
+    down = (depression * (180 / math.pi) - tilt_deg) * (1 / down_width)
+    # The cap on the sum covers the horizontal pattern's own, which is the same.
+    return min(12 * across * across + min(12 * down * down, side_lobe), front_to_back)
 
-    normal = rng.standard_normal((len(first) + 1, len(user_xy)))
-    correlation = radio.shadowing_correlation
-    mixed = np.sqrt(correlation) * normal[0] + np.sqrt(1 - correlation) * normal[1:]
-    loss += cells.by_type("shadowing_db")[first, None] * mixed
 
-    bearing = (np.arctan2(east, north) * (180 / np.pi))[cells.site]
-    depression = np.arctan((cells.height_m - radio.user_height_m)[:, None] / distance[cells.site])
-    depression *= 180 / np.pi
-    gain = cells.gain_db(bearing, depression)
-    gain -= loss[cells.site]
-    return gain
+@entry
+def _add_antennas(level_db: Any, mast: Any, bearing: Any, depression: Any, beams: Any, pattern: Any) -> None:
+    """Add each row's antenna gain, towards the directions in its mast's row. Mast -1 is omnidirectional."""
+    for n in range(len(level_db)):
+        row, azimuth, tilt, gain = level_db[n], beams[n, 0], beams[n, 1], beams[n, 2]
+        for k in range(len(row)):
+            row[k] += gain
+        if mast[n] >= 0:
+            across, down = bearing[mast[n]], depression[mast[n]]
+            for k in range(len(row)):
+                row[k] -= _attenuation_db(across[k], down[k], azimuth, tilt, pattern)
+
+
+@entry
+def _offsets(site_xy: Any, user_xy: Any, sites: Any, east: Any, north: Any, distance: Any) -> None:
+    for s in range(len(site_xy)):
+        x, y, least = site_xy[s, 0], site_xy[s, 1], sites[s, 0]
+        for k in range(len(user_xy)):
+            dx, dy = user_xy[k, 0] - x, user_xy[k, 1] - y
+            east[s, k], north[s, k], distance[s, k] = dx, dy, max(math.sqrt(dx * dx + dy * dy), least)
+
+
+@entry
+def _path_levels(lg: Any, normal: Any, sites: Any, correlation: float, offset_db: float) -> None:
+    """Turn lg(distance / m) into the level after path loss and shadowing.
+
+    `normal[0]` is common to all sites.
+    """
+    for s in range(len(lg)):
+        row, common, own = lg[s], normal[0], normal[s + 1]
+        at_1_m, slope = offset_db - sites[s, 1] + 3 * sites[s, 2], sites[s, 2]
+        shared, apart = sites[s, 3] * math.sqrt(correlation), sites[s, 3] * math.sqrt(1 - correlation)
+        for k in range(len(row)):
+            row[k] = at_1_m - slope * row[k] - shared * common[k] - apart * own[k]
+
+
+def cell_to_user(
+    cells: Antennas, cell_xy: Floats, user_xy: Floats, penetration_loss_db: float, rng: np.random.Generator
+) -> Floats:
+    """(K, N) long-term gain: antennas, path loss and shadowing.
+
+    NumPy's vectorised logarithms and angles, with compiled loops between them, keep `reset` short.
+    """
+    radio, (mast_site, rise, mast) = cells.radio, cells.masts
+    east, north, distance = np.empty((3, len(cells.sites), len(user_xy)))
+    _offsets(cell_xy[cells.first_of_site], user_xy, cells.sites, east, north, distance)
+    level = np.log10(distance)
+    normal = rng.standard_normal((len(level) + 1, len(user_xy)))
+    offset_db = float(radio.user_antenna_gain_dbi - penetration_loss_db)
+    _path_levels(level, normal, cells.sites, float(radio.shadowing_correlation), offset_db)
+    level = level.take(cells.site, axis=0)
+    bearing = np.arctan2(east.take(mast_site, axis=0), north.take(mast_site, axis=0))
+    depression = np.arctan(rise / distance.take(mast_site, axis=0))
+    _add_antennas(level, mast, bearing, depression, cells.beams, cells.pattern)
+    gain = np.multiply(level.T, math.log(10) / 10, order="C")
+    return np.exp(gain, out=gain)
 
 
 def cell_to_cell(cells: Antennas, xy: Floats, isolation_db: float) -> Floats:
@@ -99,11 +168,11 @@ def cell_to_cell(cells: Antennas, xy: Floats, isolation_db: float) -> Floats:
     distance = np.maximum(np.hypot(east, north), np.maximum(least, least[:, None]))
     laws = np.array([radio.macro_to_macro_db, radio.macro_to_pico_db, radio.pico_to_pico_db])
     law = laws[pico + pico[:, None]]
-    behind = np.nan_to_num(cells.azimuth_deg)[:, None] + 180
-    bearing = np.where((east == 0) & (north == 0), behind, np.degrees(np.arctan2(east, north)))
-    antenna = cells.gain_db(
-        bearing, np.degrees(np.arctan2(cells.height_m[:, None] - cells.height_m, distance))
-    )
+    behind = np.radians(cells.azimuth_deg + 180)[:, None]
+    bearing = np.where((east == 0) & (north == 0), behind, np.arctan2(east, north))
+    depression = np.arctan2(cells.height_m[:, None] - cells.height_m, distance)
+    antenna, rows = np.zeros_like(distance), np.where(np.isnan(cells.azimuth_deg), -1, np.arange(len(xy)))
+    _add_antennas(antenna, rows, bearing, depression, cells.beams, cells.pattern)
     gain = from_db(antenna + antenna.T - law[..., 0] - law[..., 1] * np.log10(distance / 1000) - isolation_db)
     np.fill_diagonal(gain, 0)
     return gain

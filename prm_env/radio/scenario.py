@@ -13,7 +13,7 @@ from prm_env.network import CrossLinks, Geometry, Network
 from prm_env.network.neighbours import strongest_neighbours
 from prm_env.network.size import check_size
 from prm_env.radio import propagation, traffic
-from prm_env.radio.constants import Radio, from_db, watts
+from prm_env.radio.constants import Radio, watts
 from prm_env.radio.layout import Layout, Users, hexagonal_layout
 
 DRAWS_FOR_A_DISTANCE = 100
@@ -112,14 +112,12 @@ class Scenario:
 
     def _draw(self, rng: np.random.Generator) -> Network | None:
         cells, (corner, extent) = self._cells, self._area
-        cell_xy = np.vstack([self.layout.xy_m, corner + extent * rng.random((self.n_picos, 2))])
+        cell_xy = np.concatenate([self.layout.xy_m, corner + extent * rng.random((self.n_picos, 2))])
         user_xy, demand, user_ids = self._draw_users(rng)
         bandwidth = self.bandwidth_mhz * 1e6
-        psd = watts(cells.power_dbm) / bandwidth
+        psd = cells.power_w / bandwidth
 
-        level_db = propagation.cell_to_user_db(cells, cell_xy, user_xy, rng)
-        long_term = np.ascontiguousarray(from_db(level_db - self.penetration_loss_db).T)
-        del level_db
+        long_term = propagation.cell_to_user(cells, cell_xy, user_xy, self.penetration_loss_db, rng)
         gain = long_term * rng.standard_exponential(long_term.shape) if self.fading else long_term
         received = long_term * psd
         serving = (gain * psd if self.associate_after_fading else received).argmax(axis=1)

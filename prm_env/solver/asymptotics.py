@@ -78,11 +78,7 @@ def limits_of(board: Board) -> Limits:
     eigenproblem is solved on the emissions, of which the downlink has one or two for each cell.
     """
     k = board.links.n_users
-    slots, emitter = np.unique(board.emission_slot, return_inverse=True)
-    to_share = np.empty((k, len(slots)))
-    matrix = np.zeros((len(slots), len(slots)))
-    noise_share = np.empty(k)
-    loop_gain(board.handle, slots, emitter, to_share, matrix, noise_share)
+    emitter, to_share, matrix, noise_share = loop_gain(board.handle)
     eigenvalue, emission = perron_pair(matrix)
     if eigenvalue:
         share = to_share @ emission

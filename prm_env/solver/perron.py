@@ -19,17 +19,19 @@ def perron_pair(matrix: Floats) -> tuple[float, Floats]:
         return 0.0, np.zeros(len(matrix))
     power = matrix / shift
     power.flat[:: len(power) + 1] += 0.25
-    for squarings in range(0, 66, 3):
-        for _ in range(3):
-            power = power @ power
-            power /= power.max()
-        power[power < NEGLIGIBLE] = 0
-        if squarings >= 3:
+    power /= power.max()
+    for squarings in range(3, 69, 3):
+        power = power @ power
+        power = power @ power
+        power = power @ power
+        power *= 1 / power.max()
+        if squarings >= 9:
             vector = power.sum(axis=1)
-            vector /= vector.max()
             image = matrix @ vector
             radius = image.sum() / vector.sum()
-            if (np.abs(image - radius * vector) <= radius * (1e-10 * vector + 1e-60)).all():
+            if (np.abs(image / radius - vector) <= 1e-10 * vector + 1e-60).all():
                 break
+            # Subnormal numbers would slow the products down a hundredfold.
+            power[power < NEGLIGIBLE] = 0
     vector[vector < 1e-60] = 0
     return float(radius), vector

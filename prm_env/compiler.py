@@ -1,4 +1,4 @@
-"""How the kernel is compiled, cached and run in parallel."""
+"""How code is compiled, cached and run in parallel."""
 
 import hashlib
 import os
@@ -10,16 +10,24 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba import extending, types
 from numba.core import event
 
 # Numba notices a change in a cached function's own file only, not in the files of those it calls.
-_SOURCES = hashlib.sha256(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
-_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_KERNEL = [Path(__file__), *sorted(Path(__file__).with_name("kernel").glob("*.py"))]
+_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in _KERNEL))
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+# Callers of an intrinsic omit its first argument, which Numba's annotations do not tell a type checker.
+intrinsic: Any = extending.intrinsic
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
+    # Otherwise Numba compiles a copy of the function for every constant that it is called with.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template(tuple(map(types.unliteral, kinds)), named)
+    return dispatcher
 
 
 def entry(function: Callable[..., Any], *, parallel: bool = False) -> Any:
@@ -57,7 +65,7 @@ class _Notice(event.Listener):
     said = False
 
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("prm_env."):
             self.said = True
             print("prm-env: compiling the solver kernel; later runs load it from a cache.", file=sys.stderr)
 
