@@ -3,7 +3,7 @@
 import numpy as np
 
 from prm_env.checks import Bools, Floats, Ints
-from prm_env.kernel.compiler import entry, inner
+from prm_env.compiler import entry, inner
 
 
 @inner

@@ -76,7 +76,7 @@ def test_a_worker_continues_episodes_on_the_parallel_kernel(tmp_path, method):
 
 # One small function stands for the kernel, whose compilation takes far longer.
 SMALL_KERNEL = """
-from prm_env.kernel.compiler import entry
+from prm_env.compiler import entry
 
 @entry
 def double(x):
