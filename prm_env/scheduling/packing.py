@@ -9,9 +9,9 @@ from scipy import sparse
 
 from prm_env.checks import Bools, Ints
 
-# The exact search is bounded by size and nodes, not by time, so that every machine gives one answer.
+# The problem is NP-hard, and more slots are an easy way out, so the exact search is kept short.
 MAX_VARIABLES = 6000
-MAX_NODES = 200
+MAX_SECONDS = 5.0
 
 
 def pack(neighbours: Bools, protected: Ints, ordinary: Ints, size: int, *, search: bool) -> Bools | None:
@@ -58,6 +58,6 @@ def _search(neighbours: Bools, protected: Ints, room: Ints, size: int) -> Bools 
             LinearConstraint(rule(cells, cells, each), ub=1),
             LinearConstraint(rule(cells[speaker], -cells[listener], each), ub=0),
         ],
-        options={"node_limit": MAX_NODES},
+        options={"time_limit": MAX_SECONDS},
     )
     return None if result.x is None else result.x[: n * size].reshape(n, size) > 0.5

@@ -8,7 +8,8 @@ from matplotlib.patches import Patch
 from prm_env.viewer.frame import Frame, label
 from prm_env.viewer.style import BLUE, GREY, INK, band_parts, drawable
 
-_NAMED_CELLS = 8
+# How many characters fit along the axis.
+_AXIS_WIDTH = 36
 
 
 def draw_utility(axes: Axes, frame: Frame, horizon: Frame) -> None:
@@ -35,9 +36,10 @@ def draw_loads(axes: Axes, frame: Frame) -> list[Patch]:
     axes.axhline(1, color=INK, lw=0.7)
     spare = max(0.7, (5 - len(cells)) / 2)
     axes.set(xlim=(-spare, len(cells) - 1 + spare), ylim=(0, 1.04 * max(1, tops.max())))
-    named = cells if len(cells) <= _NAMED_CELLS else cells[:0]
-    width = max(4, 36 // len(cells))
-    axes.set_xticks(range(len(named)), [drawable(label(network.cell_ids, n, width)) for n in named], size=8)
-    fullest = drawable(label(network.cell_ids, int(cells[tops[-1].round(9).argmax()])))
-    axes.set_xlabel("cell" if len(named) else f"cells in use; the fullest is {fullest}")
+    names = [drawable(label(network.cell_ids, cell)) for cell in cells[:_AXIS_WIDTH]]
+    if max(len(cells), 5) * (1 + max(map(len, names))) > _AXIS_WIDTH:
+        names = []
+    axes.set_xticks(range(len(names)), names, size=8)
+    fullest = drawable(label(network.cell_ids, int(cells[tops[-1].round(5).argmax()])))
+    axes.set_xlabel("cell" if names else f"cells in use; the fullest is {fullest}")
     return [Patch(color=colour, label=name) for name, colour in parts]

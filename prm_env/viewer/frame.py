@@ -46,7 +46,7 @@ class Frame:
 
     def headline(self) -> str:
         utility = self.solution.utility
-        text = f"Utility {utility:#.3g}"
+        text = f"Utility {utility:#.3g}".removesuffix(".")
         if len(self.utilities) > 1 and self.utilities[0] > 0:
             text += f", {utility / self.utilities[0]:.2f}× the start"
         return text

@@ -17,6 +17,7 @@ from prm_env.viewer.style import GREY, INK, RULE, VERMILION, band_parts
 
 _SECTOR_DEG = 84
 _CORNERS = 33
+_LARGEST = 1 / 20
 
 
 def draw_map(axes: Axes, frame: Frame) -> list[Line2D]:
@@ -24,14 +25,17 @@ def draw_map(axes: Axes, frame: Frame) -> list[Line2D]:
     places = locate(frame.network)
     middle, extent = places.box()
     shape = np.array([1, axes.bbox.height / axes.bbox.width])
-    width = 1.12 * (extent / shape).max()
+    # The margin on each side is a little more than the largest cell's radius.
+    width = (extent / (shape - 2.1 * _LARGEST)).max()
     low, high = middle - width * shape / 2, middle + width * shape / 2
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     if places.to_scale:
         _draw_scale(axes, width)
     else:
         pairs = np.argwhere(np.triu(frame.network.neighbours))
-        axes.add_collection(LineCollection(list(places.cells[pairs]), colors=RULE, linewidths=0.5))
+        axes.add_collection(
+            LineCollection(list(places.cells[pairs]), colors=RULE, linewidths=0.5, zorder=0.5)
+        )
     axes.text(1, -0.012, places.remark, transform=axes.transAxes, ha="right", va="top", color=GREY, size=8)
     return _draw_cells(axes, frame, places, width) + _draw_users(axes, frame, places)
 
@@ -49,7 +53,7 @@ def _draw_cells(axes: Axes, frame: Frame, places: Places, width: float) -> list[
     shown, sector = places.shown, np.isfinite(places.azimuth_deg) & ~places.pico
     sites = np.unique(places.cells[shown & ~places.pico], axis=0)
     spacing = np.median(KDTree(sites).query(sites, k=2)[0][:, 1]) if len(sites) > 1 else np.inf
-    radius = np.clip(0.42 * spacing, width / 70, width / 19) * np.where(sector, 1, 0.6)
+    radius = np.clip(0.42 * spacing, width / 70, width * _LARGEST) * np.where(sector, 1, 0.6)
     radius[places.pico] = np.maximum(0.55 * radius[places.pico], width / 100)
     outline = radius[:, None, None] * _outlines(places, sector)
 

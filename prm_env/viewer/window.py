@@ -56,5 +56,5 @@ def _warn(reason: str) -> None:
     warnings.warn(
         f'render_mode="human" cannot open a window ({reason}), so nothing is shown. '
         'The modes "rgb_array" and "ansi" need none.',
-        stacklevel=2,
+        stacklevel=3,
     )
