@@ -15,7 +15,7 @@ from prm_env.viewer.frame import Frame
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 MOST_FRAMES = 60
-_FRAME_MS, _FIRST_MS, _LAST_MS = 160, 900, 2500
+_FIRST_MS, _LAST_MS = 900, 2500
 
 
 def check_picture_path(
@@ -100,7 +100,9 @@ def save_animation(
         images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
         if progress:
             progress(len(images), len(chosen))
-    durations = [_FIRST_MS, *[_FRAME_MS] * (len(images) - 1)]
+    # About eight seconds in all, in the hundredths of a second that a GIF counts in.
+    frame_ms = 10 * min(800 // len(images), 50)
+    durations = [_FIRST_MS, *[frame_ms] * (len(images) - 1)]
     durations[-1] = _LAST_MS
     with atomic_path(path, overwrite=overwrite) as scratch:
         images[0].save(scratch, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)
