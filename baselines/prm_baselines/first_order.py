@@ -13,8 +13,8 @@ from prm_env.solver.probe import StateView
 
 # Soft prices first, which favour moves that help many cells; then ever closer to the true maximum.
 SHARPNESS = (4, 16, 64)
-# A toggle's estimate is the less reliable, so it is played only once it clearly leads.
-TOGGLE_WEIGHT = 0.1
+# A toggle's estimate is the less reliable, so toggles wait until the mutes are nearly used up.
+TOGGLE_WEIGHT = 0.001
 SLACK = 0.4
 
 
@@ -25,8 +25,15 @@ def promising_moves(state: StateView, allowed: Bools, rounds: int | None = None)
     if rounds is None:
         rounds = 2 if len(allowed) == n_users else 1
     for sharpness in SHARPNESS:
-        while (gain := state.estimate(sharpness, rounds).gain * weight).max() > 0:
-            weight[move := int(gain.argmax())] = 0
+        while True:
+            estimates = state.estimate(sharpness, rounds)
+            score = estimates.gain * weight
+            if len(allowed) == n_users:
+                # A move cannot be undone later, so a small sure one goes before a large close call.
+                score /= np.sqrt(estimates.price * state.share + 1e-12)
+            if score.max() <= 0:
+                break
+            weight[move := int(score.argmax())] = 0
             yield move
 
 

@@ -45,6 +45,10 @@ class StateView:
         return self._board.muted.copy()
 
     @property
+    def share(self) -> Floats:
+        return self._board.share[: self._board.links.n_users].copy()
+
+    @property
     def uplink(self) -> Bools:
         return self._board.uplink.copy()
 
