@@ -176,6 +176,16 @@ def test_greedy_plays_the_best_move_until_none_helps(seed, duplex):
     assert max(utility([*made, move]) for move in left) <= utility(made) * (1 + 4e-6)
 
 
+@pytest.mark.parametrize("duplex", [False, True])
+def test_first_order_spends_one_call_a_move_and_annealing_keeps_to_its_budget(duplex):
+    network = small_scenario(duplex=duplex)(0)
+    episode = played("first-order", network)
+    assert episode.solver_calls == len(set(episode.actions))
+    for budget in (1, 7, 200):
+        episode = played("annealing", network, budget=budget)
+        assert budget - 8 < episode.solver_calls - len(episode.actions) <= budget
+
+
 def test_the_toggling_heuristic_toggles_and_gains_by_it():
     networks = list(map(small_scenario(duplex=True), range(8)))
     toggling, muting = ([played(name, n) for n in networks] for name in ("successive-toggle", "successive"))
@@ -207,6 +217,7 @@ def test_a_plain_function_is_a_policy_and_its_own_solves_are_counted():
         (lambda: make("successive", triger=False), "Did you mean 'trigger'"),
         (lambda: make("none", budget=1), "takes no options"),
         (lambda: make("successive", indicator="I"), "Unknown indicator"),
+        (lambda: make("annealing", budget=-1), "budget must be a whole number"),
         (lambda: make("exhaustive", candidates=0), "candidates must be a whole number"),
         (lambda: make("exhaustive", candidates=2.5), "candidates must be a whole number"),
         (lambda: make("successive-limited", candidates=-1), "candidates must be a whole number"),

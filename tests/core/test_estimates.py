@@ -8,12 +8,12 @@ import pytest
 from example_networks import DOWNLINK_KINDS, DUPLEX_KINDS, random_network, small_scenario
 from scipy.stats import spearmanr
 
-from prm_env import environment_id, reference, solve
+from prm_env import Fix, environment_id, reference, solve
 from prm_env.solver.reference import DenseModel, overlap_factors
 
 
-def state_of(network, muted=()):
-    env = gymnasium.make(environment_id(network.duplex), network=network)
+def state_of(network, muted=(), **arguments):
+    env = gymnasium.make(environment_id(network.duplex), network=network, **arguments)
     env.reset()
     for user in muted:
         env.step(user)
@@ -62,6 +62,14 @@ def test_prices_follow_the_dense_adjoint(kind, muted, rounds):
         price = np.maximum(direct + price @ jacobian(needed, share), 0)
     assert found.cell_price == pytest.approx(cell_price)
     assert found.price == pytest.approx(price / (price @ share), rel=1e-3)
+
+
+def test_under_fix_a_share_costs_only_in_the_fuller_direction():
+    network = random_network(7, "duplex", n_users=20, n_cells=5)
+    state = state_of(network, [1, 4], solver=Fix(uplink_ratio=0.3))
+    constraints, share = DenseModel.of(network, [1, 4], uplink_ratio=0.3).constraints, state.solution.share
+    price = constraints[(constraints @ share).argmax()]
+    assert state.estimate(sharpness=10**5, rounds=0).price == pytest.approx(price / (price @ share), abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", DOWNLINK_KINDS + DUPLEX_KINDS)

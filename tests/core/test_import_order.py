@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 FOLDERS = ["prm_env", "baselines/prm_baselines", "agents/prm_agents", "bench/prm_bench"]
-LAYERS = "errors checks atomic seeds network radio inputs kernel solver scheduling viewer envs"
+LAYERS = "errors checks atomic seeds compiler network radio inputs kernel solver scheduling viewer envs"
 # Lowest first. The package `prm_env` itself gathers all its layers.
 ORDER = [*(f"prm_env.{layer}" for layer in LAYERS.split()), *(Path(folder).name for folder in FOLDERS)]
 
