@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+FEW_NETWORKS = 20
+"""Below this many, a percentile bootstrap gives intervals that are too narrow."""
+
 RESAMPLES = 9999
 VALUES_PER_BATCH = 2**21
 

@@ -27,7 +27,7 @@ Split = Annotated[str, typer.Option(metavar="train|validation|test", help="Where
 First = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Start at the split's Nth seed.")]
 Toggles = Annotated[bool, typer.Option("--toggles/--no-toggles", help="Duplex: allow changes of direction.")]
 Replay = Annotated[bool, typer.Option("--replay", help="Also replay each result on resource blocks.")]
-Slots = Annotated[int, typer.Option(metavar="N", help="Slots in the grid of --replay.")]
+Slots = Annotated[int, typer.Option(metavar="N", help="Slots for --replay; more if too few.")]
 Against = Annotated[
     str | None, typer.Option(metavar="POLICY", help="The rival for ratios and wins: successive.")
 ]

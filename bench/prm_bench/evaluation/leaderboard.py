@@ -6,13 +6,12 @@ from typing import Any
 
 from prm_bench import text
 from prm_bench.evaluation.results import MEASURES, REFERENCE, Comparison, Results, Summary
-from prm_bench.statistics import Estimate
+from prm_bench.statistics import FEW_NETWORKS, Estimate
 from prm_bench.tables import MISSING, Table
 from prm_env.errors import unknown
 
 FORMAT, VERSION = "prm-benchmark-summary", 1
 USUAL_RIVAL = "successive"
-FEW_NETWORKS = 20
 
 
 def _ratio(estimate: Estimate | None) -> str:
@@ -126,8 +125,6 @@ def remarks(results: Results) -> list[str]:
             )
         if left := total - len(failed) - len(done):
             lines.append(f"{name} has yet to play {left} of {total} networks.")
-        if coarse := [values["replay_error"] for values in done.values() if "replay_error" in values]:
-            lines.append(f"The replay of {name} lacks {len(coarse)} of {total} networks: {coarse[0]}")
     return lines
 
 

@@ -92,7 +92,7 @@ class Results:
         """One row for each policy and network."""
         found = (self.record.rows.get((name, seed)) for name in self.policies for seed in self.seeds)
         rows = [{"policy": r.series, "seed": r.seed, **r.values, "error": r.error} for r in found if r]
-        replay = [*MEASURES[1:], "replay_error"] if self.settings["slots"] else []
+        replay = MEASURES[1:] if self.settings["slots"] else ()
         frame = pd.DataFrame(rows, columns=["policy", "seed", "utility", *COSTS, *replay, "error"])
         reference = frame[frame["policy"] == REFERENCE].set_index("seed")["utility"]
         frame.insert(3, "gain", frame["utility"] / frame["seed"].map(reference))

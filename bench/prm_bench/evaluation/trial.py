@@ -14,7 +14,7 @@ from prm_baselines import Episode, Policy, play
 from prm_bench.runner.series import seeded_globals
 from prm_env import Network, environment_id
 from prm_env.inputs import Generator
-from prm_env.scheduling import GridTooCoarse, replayed_utilities
+from prm_env.scheduling import replayed_utilities
 
 NEGLIGIBLE_START_SECONDS = 1.0
 """In an episode longer than this, first-use costs other than compiling no longer matter."""
@@ -49,7 +49,10 @@ class Trial:
             "seconds": round(seconds, 6),
             "cpu_seconds": round(cpu_seconds, 6),
         }
-        return values if self.slots is None else values | _replay(episode, self.slots)
+        if self.slots is not None:
+            replayed, rebalanced = replayed_utilities(episode.network, episode.solution, slots=self.slots)
+            values |= {"replayed": float(replayed), "rebalanced": float(rebalanced)}
+        return values
 
     def _timed(
         self, env: gymnasium.Env[Any, Any], seed: int, network: Network
@@ -75,15 +78,6 @@ def fresh(policy: Policy) -> Policy:
     except Exception:
         # It holds something like a lock or an open file.
         return policy
-
-
-def _replay(episode: Episode, slots: int) -> dict[str, Any]:
-    try:
-        replayed, rebalanced = replayed_utilities(episode.network, episode.solution, slots=slots)
-    except GridTooCoarse as error:
-        # The model's utility still stands.
-        return {"replay_error": str(error)}
-    return {"replayed": float(replayed), "rebalanced": float(rebalanced)}
 
 
 def _clocks() -> np.ndarray:

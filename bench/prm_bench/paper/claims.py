@@ -10,14 +10,14 @@ import pandas as pd
 
 from prm_bench import statistics
 from prm_bench.paper.plan import DISTANCES, ENDS, USERS, Variation
-from prm_bench.paper.sample import frames
+from prm_bench.paper.sample import frame, frames
 from prm_bench.runner import Record
-from prm_bench.statistics import Estimate
+from prm_bench.statistics import FEW_NETWORKS, Estimate
 
 HOLDS, FAILS, UNCLEAR, UNMEASURED = "holds", "fails", "unclear", "not measured"
 RULE = (
     "A claim holds if its whole 95% interval lies inside the range, fails if the whole interval lies "
-    "outside, and is unclear otherwise."
+    f"outside, and is unclear otherwise, or with fewer than {FEW_NETWORKS} networks."
 )
 VISIBLE = 1.01
 """A curve rises and falls if its peak is this far above both of its ends."""
@@ -40,9 +40,7 @@ class Claim:
     def range(self) -> str:
         return f"above {self.low:g}" if self.high == math.inf else f"{self.low:g} to {self.high:g}"
 
-    def verdict(self, estimate: Estimate | None) -> str:
-        if estimate is None:
-            return UNMEASURED
+    def verdict(self, estimate: Estimate) -> str:
         if estimate.low is None or estimate.high is None:
             return UNCLEAR
         if self.low < estimate.low and estimate.high < self.high:
@@ -61,7 +59,9 @@ class Finding:
 
     @property
     def verdict(self) -> str:
-        return self.claim.verdict(self.estimate)
+        if self.estimate is None:
+            return UNMEASURED
+        return UNCLEAR if self.networks < FEW_NETWORKS else self.claim.verdict(self.estimate)
 
 
 def _paired(above: str, below: str) -> Statistic:
@@ -80,11 +80,15 @@ def _humped(data: Sequence[pd.DataFrame]) -> Estimate:
     return statistics.proportion(data[0]["peak"] > VISIBLE * np.maximum(data[0]["none"], data[0]["all"]))
 
 
-def _of_means(above: str, below: str, at: slice = slice(None)) -> Statistic:
+def _of_means(above: str, below: str) -> Statistic:
     """The paper's duplex figure shows mean utilities, so its gains are ratios of means."""
     return lambda data: statistics.ratio_of_means(
-        sum(one[above] for one in data[at]), sum(one[below] for one in data[at])
+        *(sum(one[name] for one in data) for name in (above, below))
     )
+
+
+def _added(at: int) -> Statistic:
+    return lambda data: _of_means("successive", "none")([data[at]])
 
 
 def _growth(data: Sequence[pd.DataFrame]) -> Estimate:
@@ -95,65 +99,66 @@ def _growth(data: Sequence[pd.DataFrame]) -> Estimate:
     return statistics.bootstrap(growth, *(data[i][name] for i in (0, -1) for name in ("successive", "none")))
 
 
+_RAISES, _WIDENS = "Muting clearly raises utility", "Muting widens the efficient region"
 _FEWER, _CLOSE = "Successive picks fewer users than exhaustive", "Successive is only slightly worse"
 _ADDS, _BETTER = "Muting adds 20 to 100% to SAFP", "w∞ is a better indicator than I"
-_LOWEST, _HIGHEST = slice(1), slice(-1, None)
+_GROWS = "Muting adds more as asymmetry grows"
+_LOW, _HIGH = ENDS
 
 DOWNLINK = (
-    Claim(
-        "gain", "Muting clearly raises utility", "successive / no muting", _paired("successive", "none"), 1.1
-    ),
-    Claim("region", "Muting widens the efficient region", "transition point after / before", _widening, 1),
-    Claim("hump", "Utility rises, then falls", "part of the networks with an inner peak", _humped, 0.75),
+    Claim("gain", _RAISES, "successive / no muting", _paired("successive", "none"), 1.1),
+    Claim("region", _WIDENS, "median transition point, after / before", _widening, 1),
+    Claim("peak", "Utility rises, then falls", "part of networks with an inner peak", _humped, 0.75),
     Claim("fewer", _FEWER, "users fewer, same candidates", _fewer("limited"), 0),
-    Claim("fewer-any", _FEWER, "users fewer, successive unlimited", _fewer("successive"), 0),
+    Claim("fewer-all", _FEWER, "users fewer, successive among all", _fewer("successive"), 0),
+    Claim("fewer-strict", _FEWER, "the same, stopping at a rise below 0.1%", _fewer("strict"), 0),
     Claim("close", _CLOSE, "successive / exhaustive, same candidates", _paired("limited", "exhaustive"), 0.9),
+    # Exhaustive search among all users is out of reach, but it would be at least as good as greedy.
+    Claim("close-all", _CLOSE, "successive / greedy, among all users", _paired("successive", "greedy"), 0.9),
     Claim("indicator", _BETTER, "successive by w∞ / by I", _paired("successive", "interference"), 1),
+    Claim(
+        "indicator-exhaustive",
+        _BETTER,
+        "exhaustive / successive by I",
+        _paired("exhaustive", "interference"),
+        1,
+    ),
 )
 DUPLEX = (
     Claim("doubles", "SAFP doubles FIX", "SAFP / FIX", _of_means("none", "fix"), 1.8),
-    Claim(
-        "adds-low",
-        _ADDS,
-        f"muting / SAFP at distance {ENDS[0]}",
-        _of_means("successive", "none", _LOWEST),
-        1.2,
-        2,
-    ),
-    Claim(
-        "adds-high",
-        _ADDS,
-        f"muting / SAFP at distance {ENDS[1]}",
-        _of_means("successive", "none", _HIGHEST),
-        1.2,
-        2,
-    ),
-    Claim(
-        "grows", "Muting adds more as asymmetry grows", f"that ratio at {ENDS[1]} / at {ENDS[0]}", _growth, 1
-    ),
+    Claim("adds-low", _ADDS, f"muting / SAFP at distance {_LOW}", _added(0), 1.2, 2),
+    Claim("adds-high", _ADDS, f"muting / SAFP at distance {_HIGH}", _added(-1), 1.2, 2),
+    Claim("grows", _GROWS, f"that ratio at {_HIGH} / at {_LOW}", _growth, 1),
     Claim("indicator", _BETTER, "muting by w∞ / by I", _of_means("successive", "interference"), 1),
 )
 
 
-def _findings(claims: Sequence[Claim], setting: str, data: Sequence[pd.DataFrame]) -> list[Finding]:
-    found = []
-    for claim in claims:
-        # A variation that measures SAFP and FIX only has nothing to say of muting.
-        measured = data and (claim.key == "doubles" or "successive" in data[0])
-        found.append(
-            Finding(claim, setting, len(data[0]) if data else 0, claim.statistic(data) if measured else None)
-        )
-    return found
+def _finding(claim: Claim, setting: str, data: Sequence[pd.DataFrame]) -> Finding:
+    """Greedy plays fewer networks than the rest, and some variations measure SAFP and FIX only."""
+    needed = {"close-all": "greedy", "doubles": "fix"}.get(claim.key, "successive")
+    data = [one.dropna(subset=needed) for one in data if needed in one]
+    networks = len(data[0]) if data else 0
+    return Finding(claim, setting, networks, claim.statistic(data) if networks else None)
 
 
 def findings(record: Record) -> list[Finding]:
     """Every claim, on the paper's own experiments."""
-    sizes = [_findings(DOWNLINK, f"{users} users", frames(record, [users])) for users in USERS]
-    downlink = [finding for same_claim in zip(*sizes, strict=True) for finding in same_claim]
-    return downlink + _findings(DUPLEX, "duplex", frames(record, DISTANCES))
+    downlink = {
+        f"{users} users": [
+            one.join(
+                frame(record, f"greedy/{users}").reindex(columns=["utility"]).set_axis(["greedy"], axis=1)
+            )
+            for one in frames(record, [users])
+        ]
+        for users in USERS
+    }
+    found = [_finding(claim, setting, data) for claim in DOWNLINK for setting, data in downlink.items()]
+    duplex = frames(record, DISTANCES)
+    return found + [_finding(claim, "duplex", duplex) for claim in DUPLEX]
 
 
 def varied_findings(record: Record, variation: Variation, duplex: bool) -> list[Finding]:
-    """The claims of one kind under a variation; none if it was not measured."""
+    """The claims of one kind that a variation has measured."""
     data = frames(record, ENDS if duplex else USERS[:1], variation)
-    return _findings(DUPLEX if duplex else DOWNLINK, variation.label, data) if data else []
+    found = (_finding(claim, variation.label, data) for claim in (DUPLEX if duplex else DOWNLINK))
+    return [one for one in found if one.estimate]

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from prm_baselines.successive import DEFAULT_CANDIDATES
 from prm_bench import drawing, statistics
 from prm_bench.paper.curves import Drawn
 from prm_bench.paper.plan import DISTANCES, USERS, series_name
@@ -16,7 +17,7 @@ from prm_bench.runner import Record
 DOWNLINK = {
     "none": "No muting",
     "successive": "Successive by w∞",
-    "exhaustive": "Exhaustive by w∞",
+    "exhaustive": f"Exhaustive, top {DEFAULT_CANDIDATES} by w∞",
     "interference": "Successive by I",
 }
 STRONG = {"greedy": "Greedy", "agent": "Agent"}
@@ -36,7 +37,7 @@ def set_sizes(record: Record) -> Drawn:
     figure, (left, middle, right) = drawing.panels(1, 3, (11, 4.2))
     for axes, column, title in (
         (left, "limited_count", "Same candidates"),
-        (middle, "successive_count", "Successive unlimited"),
+        (middle, "successive_count", "Successive among all"),
     ):
         points = data.value_counts(["exhaustive_count", column]).reset_index()
         area = np.maximum(250 * points["count"] / max(points["count"].max(), 20), 5)
@@ -49,13 +50,13 @@ def set_sizes(record: Record) -> Drawn:
             axis.set_major_locator(MaxNLocator(8, integer=True))
     # The long tail would squeeze everything else into a corner.
     last = 2 * max(data["exhaustive_count"].max(), 5)
-    labels = ("Exhaustive", "Successive, same candidates", "Successive, unlimited")
+    labels = ("Exhaustive", "Successive, same candidates", "Successive among all users")
     for index, (column, label) in enumerate(zip(data, labels, strict=True)):
         density = np.bincount(data[column], minlength=last + 1)[: last + 1] / len(data)
-        right.plot(density, label=label, **drawing.style(index) | {"markersize": 4})
+        right.plot(density, label=label, **drawing.style(index))
     beyond = (data["successive_count"] > last).mean()
     right.set(xlabel="Users muted (count)", ylabel="Fraction of networks")
-    right.set_title(f"Unlimited mutes more than {last} in {beyond:.0%}", fontsize=10)
+    right.set_title(f"Among all, {beyond:.0%} lie beyond {last}", fontsize=10)
     drawing.legend(figure, [right, left], 4)
     return figure, data.reset_index(names="seed")
 

@@ -43,36 +43,31 @@ def _numbers(finding: Finding) -> dict[str, Any]:
 
 def claims_table(record: Record) -> Evidence:
     found = claims.findings(record)
-    rows = [
-        [
-            one.claim.text,
-            one.claim.measure,
-            one.setting,
-            one.claim.range,
-            f"{one.estimate:.2f}" if one.estimate else MISSING,
-            one.verdict,
-        ]
-        for one in found
-    ]
+    rows, last = [], None
+    for one in found:
+        claim, measured = one.claim, f"{one.estimate:.2f}" if one.estimate else MISSING
+        words = "" if last and last.text == claim.text else claim.text
+        measure = "" if last is claim else f"{claim.key}: {claim.measure}"
+        rows.append([words, measure, one.setting, claim.range, measured, one.verdict])
+        last = claim
     table = Table("The paper's claims", ["Claim", "Measure", "On", "Range", "Measured", "Verdict"], rows, 4)
     return Evidence("claims", [table], pd.DataFrame(map(_numbers, found)))
 
 
 def sensitivity(record: Record) -> Evidence:
     tables, data = [], []
-    for kind, listed in (("downlink", claims.DOWNLINK), ("duplex", claims.DUPLEX)):
-        rows = []
+    for kind in ("downlink", "duplex"):
+        cells: dict[str, dict[str, str]] = {}
         for variation in VARIATIONS:
-            if found := claims.varied_findings(record, variation, kind == "duplex"):
-                cells = (
-                    f"{one.estimate.value:.2f} {MARKS[one.verdict]}" if one.estimate else MISSING
-                    for one in found
-                )
-                rows.append([variation.label, *cells])
-                data += [{"kind": kind, **_numbers(one)} for one in found if one.estimate]
-        if rows:
+            for one in claims.varied_findings(record, variation, kind == "duplex"):
+                data.append({"kind": kind, **_numbers(one)})
+                cell = f"{data[-1]['value']:.2f} {MARKS[one.verdict]}"
+                cells.setdefault(variation.label, {})[one.claim.key] = cell
+        if cells:
+            keys = list(dict.fromkeys(key for row in cells.values() for key in row))
+            rows = [[label, *(row.get(key, MISSING) for key in keys)] for label, row in cells.items()]
             title = f"Sensitivity, {kind}: the value, and whether the claim holds"
-            tables.append(Table(title, ["Change", *(claim.key for claim in listed)], rows))
+            tables.append(Table(title, ["Change", *keys], rows))
     return Evidence("sensitivity", tables, pd.DataFrame(data))
 
 
@@ -135,5 +130,12 @@ def cross_check(record: Record) -> Evidence:
     )
 
 
+def networks(record: Record) -> Evidence:
+    """Everything that was measured on each network of the paper's experiments."""
+    names = [series_name(None, point) for point in (*USERS, *DISTANCES)]
+    found = {name: frame(record, name) for name in names}
+    return Evidence("networks", [], pd.concat(found, names=["experiment", "seed"]).reset_index())
+
+
 def all_evidence(record: Record) -> list[Evidence]:
-    return [part(record) for part in (claims_table, sensitivity, trigger_misses, cross_check)]
+    return [part(record) for part in (claims_table, sensitivity, trigger_misses, cross_check, networks)]

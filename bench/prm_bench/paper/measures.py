@@ -14,6 +14,8 @@ from prm_env.envs import State
 from prm_env.inputs import Generator
 
 BUDGETS = np.geomspace(1e-3, 1e2, 61)
+LEAST_RISE = 1e-3
+"""Algorithm 1 goes on through ties, but the paper's text stops when utility "does not increase"."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,9 @@ class Protocols:
             played["exhaustive"] = episode("exhaustive", **options)
             played["limited"] = episode("successive-limited", **options)
             curve = utility_by_count(network)
+            stalls = np.append(curve[1:] < curve[:-1] * (1 + LEAST_RISE), True)
+            stop = int(stalls.argmax()) if transition < 1 or not method.trigger else 0
+            values |= {"strict": float(curve[stop]), "strict_count": stop}
             values["muted_transition"] = _finite(prm_env.limits(network, chosen.muted).transition)
             values |= {"peak": float(curve.max()), "peak_count": int(curve.argmax()), "all": float(curve[-1])}
         for name, one in played.items():
@@ -117,7 +122,7 @@ class CrossCheck:
         model = reference.DenseModel.of(network)
         model = model.at(plain.share) if network.duplex else model
         eigenvalues, vectors = np.linalg.eig(model.asymptotic_matrix())
-        share = abs(vectors[:, eigenvalues.real.argmax()])
+        share = abs(vectors[:, eigenvalues.real.argmax()]).astype(np.float64)
         noise_load = model.norm(model.requirement(np.zeros(network.n_users)))
         pairs = {
             "Utility without muting": (chosen.initial_utility, plain.utility),

@@ -27,18 +27,18 @@ class Sizes:
         runs: for each number of users, and for each traffic distance.
         scatter: for the set sizes; the first of those runs.
         strong: for greedy and the agent, at each of `USERS`. Greedy's time grows as the cube of the users.
-        study: for each variation.
+        study: for each variation, in the downlink and at each of `ENDS`.
         checks: for the comparison with the reference solver.
     """
 
     runs: int = 1000
     scatter: int = 500
     strong: tuple[int, int] = (500, 100)
-    study: int = 60
+    study: tuple[int, int] = (60, 150)
     checks: int = 20
 
 
-QUICK = Sizes(runs=30, scatter=30, strong=(20, 4), study=5, checks=2)
+QUICK = Sizes(runs=30, scatter=30, strong=(20, 5), study=(4, 6), checks=2)
 
 
 @dataclass(frozen=True)
@@ -110,8 +110,10 @@ def plan(settings: Mapping[str, Any], sizes: Sizes, split: str, strong: Mapping[
         if variation.uplink_boost_db:
             radio = _louder(downlink[USERS[0]], variation.uplink_boost_db)
             variation = replace(variation, settings={"radio": radio})
-        points = USERS[:1] * variation.downlink + ENDS * variation.duplex
-        series += [protocols(variation, point, sizes.study) for point in points]
+        if variation.downlink:
+            series.append(protocols(variation, USERS[0], sizes.study[0]))
+        if variation.duplex:
+            series += [protocols(variation, distance, sizes.study[1]) for distance in ENDS]
     for name, policy in strong.items():
         for users, count in zip(USERS, sizes.strong, strict=True):
             trial = Trial(downlink[users], policy)

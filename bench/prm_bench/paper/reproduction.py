@@ -37,7 +37,7 @@ _SET_BY_THE_PAPER = ("n_users", "duplex", "asymmetry", "traffic_distance")
 
 @dataclass(frozen=True, repr=False)
 class Reproduction:
-    """A reproduction's rows, and the tables made of them: claims, sensitivity, trigger and check."""
+    """A reproduction's rows, and its tables: claims, sensitivity, trigger, check, networks."""
 
     record: Record
     evidence: dict[str, Evidence]

@@ -1,0 +1,62 @@
+"""Policies as users write them, good and bad, for the benchmark's tests to load by path."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+
+def first_three(observation, mask, count=3):
+    """Mutes users 0 to count - 1."""
+    spent = observation[1::12][:count]
+    return int(spent.argmin()) if not spent.all() else len(mask) - 1
+
+
+def global_dice(observation, mask):
+    return int(np.random.choice(np.flatnonzero(mask)))
+
+
+def broken(observation, mask):
+    raise RuntimeError("no [bold]idea[/bold]")
+
+
+def chatty(observation, mask):
+    print("thinking")
+    return len(mask) - 1
+
+
+def crashes_once(observation, mask, marker):
+    try:
+        Path(marker).touch(exist_ok=False)
+    except FileExistsError:
+        return first_three(observation, mask)
+    os._exit(3)
+
+
+class Counting:
+    """Plays differently each time it is reset, unless each episode gets a fresh copy."""
+
+    def __init__(self):
+        self.episodes = 0
+
+    def reset(self, state, rng):
+        self.episodes += 1
+        self.moves = iter([self.episodes % state.network.n_users])
+
+    def act(self, observation, mask):
+        return next(self.moves, len(mask) - 1)
+
+
+class Held:
+    """Waits in mid-run for as long as the file `gate` exists, so that a test can stop it there."""
+
+    def __init__(self, gate, journal):
+        self.gate, self.journal = gate, journal
+
+    def reset(self, state, rng):
+        while Path(self.gate).exists() and Path(self.journal).read_text().count("\n") >= 5:
+            time.sleep(0.05)
+
+    def act(self, observation, mask):
+        return first_three(observation, mask)
