@@ -91,7 +91,8 @@ def _value(text: str) -> Any:
 
 
 def _agent(source: str | Path, options: dict[str, Any]) -> Policy:
-    load = importlib.import_module("prm_agents").load
+    from prm_agents import load
+
     _check_options("the agent", load, (source,), options)
     return as_policy(load(source, **options))
 

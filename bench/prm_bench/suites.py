@@ -51,11 +51,11 @@ SUITES = {
     suite.name: suite
     for suite in (
         Suite("downlink-200-v0", "The paper's downlink, 200 users", {"n_users": 200}, 200),
-        Suite("downlink-400-v0", "The paper's downlink, 400 users", {"n_users": 400}, 100),
+        Suite("downlink-400-v0", "The paper's downlink, 400 users", {"n_users": 400}, 60),
         Suite("indoor-v0", "200 users behind 20 dB of walls", {"penetration_loss_db": 20.0}, 100),
         Suite("large-v0", "2,000 users in the same cells", {"n_users": 2000}, 20),
-        Suite("duplex-low-v0", "Flexible duplex, asymmetry 0.1", {"duplex": True, "asymmetry": 0.1}, 30),
-        Suite("duplex-high-v0", "Flexible duplex, asymmetry 0.9", {"duplex": True, "asymmetry": 0.9}, 30),
+        Suite("duplex-low-v0", "Flexible duplex, asymmetry 0.1", {"duplex": True, "asymmetry": 0.1}, 24),
+        Suite("duplex-high-v0", "Flexible duplex, asymmetry 0.9", {"duplex": True, "asymmetry": 0.9}, 24),
         Suite(
             "small-v0",
             "14 users on 4 sites 200 m apart, with the true optimum",

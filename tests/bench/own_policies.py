@@ -6,10 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+import prm_env
+
+SPENT = prm_env.feature_names(duplex=False)[0].index("spent")
+
 
 def first_three(observation, mask, count=3):
     """Mutes users 0 to count - 1."""
-    spent = observation[1::12][:count]
+    spent = prm_env.split_features(observation)[0][:count, SPENT]
     return int(spent.argmin()) if not spent.all() else len(mask) - 1
 
 

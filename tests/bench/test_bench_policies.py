@@ -71,6 +71,8 @@ def test_a_module_in_the_current_folder_joins_and_an_edit_is_noticed(tmp_path, m
     source.write_text("def stop(observation, mask):\n    return len(mask) - 1\n")
     results = prm_bench.benchmark("policy_under_edit:stop", out="run", **TINY)
     assert results.summaries["policy_under_edit:stop"].gain.value == 1
+    source.write_text("# A comment changes no result.\n" + source.read_text())
+    assert prm_bench.benchmark("policy_under_edit:stop", out="run", **TINY).rows.equals(results.rows)
     source.write_text(source.read_text() + "LIMIT = 2\n")
     with pytest.raises(InputError, match="--redo policy_under_edit:stop"):
         prm_bench.benchmark("policy_under_edit:stop", out="run", **TINY)

@@ -24,7 +24,9 @@ def benchmark(
     policy: running.Policies = None,
     skip: running.Skip = None,
     against: running.Against = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Only the first twelfth of the networks.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="A twelfth of the networks; saved only with --out.")
+    ] = False,
     networks: running.Networks = None,
     split: running.Split = "test",
     first: running.First = 0,
@@ -62,7 +64,7 @@ def benchmark(
         networks = max(QUICK_LEAST, networks // QUICK_PART) if quick else networks
     shared = {"networks": networks, "split": split, "first": first, "toggles": toggles}
     shared |= {"replay": replay, "slots": slots}
-    if out is None:
+    if out is None and not quick:
         # Named after the settings, so that the same command finds its run and another never meets it.
         key = json.dumps([shared, generator and describe(generator), prm_env.__version__])
         name = chosen.name if chosen else "scenario"

@@ -8,7 +8,7 @@ from typing import Any
 import prm_env
 from prm_baselines import Policy, as_policy
 from prm_bench import runner, suites
-from prm_bench.evaluation.identity import identity, networks_identity, own_modules
+from prm_bench.evaluation.identity import identity, networks_identity, own_modules, shipped
 from prm_bench.evaluation.results import KIND, REFERENCE, Results
 from prm_bench.evaluation.trial import Trial, environment
 from prm_bench.policies import resolve
@@ -93,11 +93,12 @@ def benchmark(
     }
     series = []
     for name, policy in named.items():
-        found = identity(policy)
         # The baselines and agents were made for the default observation.
-        seen = observer if "code" in found else "features"
+        seen = "features" if shipped(policy) else observer
         trial = Trial(generator, policy, toggles, slots if replay else None, seen)
-        series.append(runner.Series(name, trial, seeds, found | {"observer": seen}, own_modules(policy)))
+        series.append(
+            runner.Series(name, trial, seeds, identity(policy) | {"observer": seen}, own_modules(policy))
+        )
     record = runner.run(
         KIND, settings, series, out=out, jobs=jobs, ray=ray, redo=_listed(redo), progress=progress
     )
@@ -144,12 +145,12 @@ def _named(policies: Any, defaults: list[str], duplex: bool) -> dict[str, Policy
 
 
 def _available(specs: list[str], duplex: bool) -> dict[str, Policy]:
-    """The shipped agent needs an optional package, and its absence should not stop the baselines."""
+    """A shipped agent that cannot be loaded should not stop the baselines."""
     found = {}
     for spec in specs:
         try:
             found[spec] = resolve(spec, duplex)
-        except (InputError, ImportError) as error:
+        except InputError as error:
             if spec != "agent":
                 raise
             warnings.warn(f"The shipped agent is left out: {error}", stacklevel=4)

@@ -1,5 +1,6 @@
 """Recognising policies and networks again, so that a run never mixes the results of different ones."""
 
+import ast
 import hashlib
 import inspect
 import marshal
@@ -45,11 +46,15 @@ def identity(policy: Any) -> dict[str, Any]:
     if isinstance(digest := getattr(policy, "digest", None), str):
         found["digest"] = digest
     if _ours(code):
-        # Our own code is covered by the version of prm-env, and an agent's arrays by its digest.
-        plain = {key: value for key, value in options.items() if _simple(value) and not key.startswith("_")}
-        return found | {"options": plain}
+        # An agent's arrays are covered by its digest, and private attributes hold an episode's state.
+        options = {key: value for key, value in options.items() if key != "stored" and key[0] != "_"}
     options = {key: value if _simple(value) else _hash(value) for key, value in options.items()}
     return found | {"options": options, "code": _source_hash(code)}
+
+
+def shipped(policy: Any) -> bool:
+    """Whether it is a baseline or an agent, rather than the user's own code."""
+    return _ours(_unwrap(policy)[0])
 
 
 def own_modules(policy: Any) -> tuple[str, ...]:
@@ -95,13 +100,17 @@ def _hash(value: Any) -> str:
 
 
 def _source_hash(code: Any) -> str:
-    """Of the whole file, because a policy calls the functions around it. A notebook has no file."""
+    """Of the whole file but its comments and layout, because a policy calls the functions around it."""
     try:
-        content = Path(inspect.getfile(code)).read_text(encoding="utf-8", errors="replace").encode()
-        if inspect.isfunction(code):
-            # Two lambdas of one file have the same name.
-            content += str(code.__code__.co_firstlineno).encode()
-    except (OSError, TypeError):
+        tree = ast.parse(Path(inspect.getfile(code)).read_bytes())
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+                node.value.value = ""
+        # Two lambdas of one file have the same name.
+        line = code.__code__.co_firstlineno if code.__name__ == "<lambda>" else ""
+        content = f"{line}{ast.unparse(tree)}".encode()
+    except (OSError, TypeError, SyntaxError):
+        # A notebook has no file.
         functions = [code] if inspect.isfunction(code) else filter(inspect.isfunction, vars(code).values())
         bodies = [function.__code__ for function in functions]
         constants = [[item for item in body.co_consts if _simple(item)] for body in bodies]

@@ -90,7 +90,7 @@ def reproduce(
     if "agent" not in skip:
         try:
             strong["agent"] = resolve(agent, False)
-        except (InputError, ImportError) as error:
+        except InputError as error:
             if agent != "agent":
                 raise
             warnings.warn(f"The shipped agent is left out: {error}", stacklevel=2)
