@@ -27,6 +27,7 @@ register("inspect")
 register("compare")
 register("benchmark")
 register("report")
+register("train")
 register("reproduce")
 
 

@@ -1,0 +1,99 @@
+"""A trained agent as a policy."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from prm_agents import graph, mlp, storage
+from prm_agents.features import AgentObserver
+from prm_baselines import Plan, play
+from prm_env import InputError, checks
+from prm_env.envs import FlexibleDuplexEnv, PartialMutingEnv, Shape, State
+from prm_env.errors import unknown
+
+SHIPPED = Path(__file__).with_name("shipped")
+_NAMES = ("downlink", "duplex")
+
+
+@dataclass(eq=False, repr=False)
+class Agent(Plan):
+    """Plays the action with the highest logit. It reads the state itself, so any observer will do.
+
+    Attributes:
+        stored: the weights, and what they are for.
+        samples: above 1, the agent first rehearses so many episodes, one as usual and the others with
+            sampled actions, and then plays the best one's moves. Every rehearsed solve is counted. The
+            episode's seed fixes the samples.
+    """
+
+    stored: storage.Stored
+    samples: int = 1
+
+    def __post_init__(self) -> None:
+        checks.count("samples", self.samples, 1)
+
+    @property
+    def digest(self) -> str:
+        """The SHA-256 of the weights."""
+        return self.stored.digest
+
+    def logits(self, state: State) -> Any:
+        """One logit for each action; minus infinity where it is masked."""
+        blueprint, weights, network = self.stored.blueprint, self.stored.weights, state.network
+        if network.duplex != blueprint.duplex:
+            trained, given = _NAMES[blueprint.duplex], _NAMES[network.duplex]
+            raise InputError(f"This is a {trained} agent, and cannot play a {given} network.")
+        if blueprint.network == "graph":
+            shape = Shape(network.n_users, network.n_cells, network.duplex)
+            batch = {
+                name: part[None] for name, part in AgentObserver(blueprint.estimates)(state, shape).items()
+            }
+            logits = graph.logits_and_value(weights, batch, blueprint.duplex)[0][0]
+        elif network.n_users == blueprint.n_users:
+            logits = mlp.logits(weights, state.features())
+        else:
+            raise InputError(f"This MLP agent plays {blueprint.n_users} users only, not {network.n_users}.")
+        return np.where(state.mask, logits, -np.inf)
+
+    def moves(self, state: State, rng: np.random.Generator) -> Iterator[int]:
+        if self.samples == 1:
+            while True:
+                yield int(self.logits(state).argmax())
+        network = state.network
+        toggles = bool(state.mask[network.n_users : -1].any())
+        env = (
+            FlexibleDuplexEnv(network=network, toggles=toggles)
+            if network.duplex
+            else PartialMutingEnv(network=network)
+        )
+        players = [Agent(self.stored), *[_Sampler(self.stored)] * (self.samples - 1)]
+        episodes = (play(player, env, int(rng.integers(2**63))) for player in players)
+        best = max(episodes, key=lambda episode: episode.utility)
+        yield from np.flatnonzero(np.concatenate([best.muted, best.toggled])).tolist()
+
+    def __repr__(self) -> str:
+        blueprint = self.stored.blueprint
+        return f"Agent({_NAMES[blueprint.duplex]}, {blueprint.network}, samples={self.samples})"
+
+
+class _Sampler(Agent):
+    def moves(self, state: State, rng: np.random.Generator) -> Iterator[int]:
+        while True:
+            logits = self.logits(state)
+            yield int((logits + rng.gumbel(size=len(logits))).argmax())
+
+
+def load(name: str | os.PathLike[str], *, samples: int = 1) -> Agent:
+    """A shipped agent, "downlink" or "duplex", or the one in a folder that `prm train` wrote.
+
+    Loading runs no code from the files, and playing needs no torch.
+    """
+    if name in _NAMES:
+        return Agent(storage.read(SHIPPED / name), samples)
+    if not Path(name).exists():
+        raise unknown("agent or path", os.fspath(name), _NAMES)
+    return Agent(storage.read(name), samples)

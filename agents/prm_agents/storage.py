@@ -1,0 +1,143 @@
+"""An agent on disk: `agent.safetensors` holds the weights, and `agent.json` says what they are for."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from prm_agents import graph, mlp
+from prm_agents.features import column_names
+from prm_env import InputError, feature_names
+from prm_env.atomic import atomic_path, check_target, write_text
+
+FORMAT, VERSION = "prm-agent", 1
+MAX_BYTES = 2**29
+MAX_LAYERS = 64
+Weights = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """Which network an agent is.
+
+    Attributes:
+        network: "graph", or "mlp" for Stable-Baselines3's stock policy.
+        duplex: the kind of environment.
+        width, layers: its size.
+        estimates: whether a graph network sees prices and first-order estimates.
+        n_users: the one number of users that an MLP can play.
+    """
+
+    network: str
+    duplex: bool
+    width: int
+    layers: int
+    estimates: bool = True
+    n_users: int | None = None
+
+    @property
+    def features(self) -> list[str]:
+        if self.network == "mlp":
+            return [name for names in feature_names(self.duplex) for name in names]
+        return list(column_names(self.duplex, self.estimates))
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        if self.network == "mlp":
+            return mlp.weight_shapes(self.n_users or 0, self.duplex, self.width, self.layers)
+        return graph.weight_shapes(len(self.features), self.width, self.layers)
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """An agent's files in memory. `training` records the command, the versions and the validation score."""
+
+    blueprint: Blueprint
+    weights: Weights
+    training: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(safetensors.numpy.save(self.weights)).hexdigest()
+
+
+def write(stored: Stored, folder: Path, *, overwrite: bool = False) -> None:
+    """Save an agent. The JSON goes last and holds the weights' hash, so a half-written pair is noticed."""
+    record = {"format": FORMAT, "version": VERSION, **asdict(stored.blueprint)}
+    record |= {"features": stored.blueprint.features, "sha256": stored.digest, "training": stored.training}
+    check_target(folder / "agent.json", overwrite=overwrite)
+    with atomic_path(folder / "agent.safetensors", overwrite=overwrite) as scratch:
+        scratch.write_bytes(safetensors.numpy.save(stored.weights))
+    write_text(folder / "agent.json", json.dumps(record, indent=2) + "\n", overwrite=overwrite)
+
+
+def read(path: str | os.PathLike[str]) -> Stored:
+    """Load an agent from its folder or from either of its files. No code in them is run."""
+    given = Path(path)
+    if given.suffix == ".zip":
+        raise InputError(
+            f"{given}: Stable-Baselines3's .zip files run code when loaded, so they are not read."
+        )
+    base = given / "agent" if given.is_dir() else given
+    json_path, weights_path = base.with_suffix(".json"), base.with_suffix(".safetensors")
+    try:
+        record = json.loads(_bytes(json_path))
+    except (UnicodeDecodeError, json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{json_path} is damaged: it is not valid JSON ({error}).") from None
+    blueprint = _blueprint(record, json_path)
+    data = _bytes(weights_path)
+    if hashlib.sha256(data).hexdigest() != record.get("sha256"):
+        raise InputError(f"{weights_path} is damaged, or is not the file that {json_path.name} describes.")
+    try:
+        weights = safetensors.numpy.load(data)
+    except (SafetensorError, KeyError, TypeError) as error:
+        raise InputError(f"{weights_path} is damaged: {error}") from None
+    if {name: array.shape for name, array in weights.items()} != blueprint.shapes:
+        raise InputError(f"{weights_path} does not hold the network that {json_path.name} describes.")
+    for name, array in weights.items():
+        if array.dtype != np.float32 or not np.isfinite(array).all():
+            raise InputError(f"{weights_path} is damaged: {name} must hold finite float32 values.")
+    return Stored(blueprint, weights, record.get("training", {}))
+
+
+def _bytes(path: Path) -> bytes:
+    if not path.is_file():
+        raise InputError(f"{path} is missing. An agent is a folder with agent.json and agent.safetensors.")
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path} is larger than an agent's limit of {MAX_BYTES // 2**20} MiB.")
+    return path.read_bytes()
+
+
+def _blueprint(record: Any, path: Path) -> Blueprint:
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f'{path} does not describe an agent: it lacks "format": "{FORMAT}".')
+    if record.get("version") != VERSION:
+        raise InputError(
+            f"{path} has format version {record.get('version')!r}, and this release reads {VERSION}. Upgrade prm-env."
+        )
+    valid = {
+        "network": lambda value: value in ("graph", "mlp"),
+        "duplex": lambda value: type(value) is bool,
+        "width": lambda value: type(value) is int and value > 0,
+        "layers": lambda value: type(value) is int and 0 < value <= MAX_LAYERS,
+        "estimates": lambda value: type(value) is bool,
+        "n_users": lambda value: type(value) is int or (value is None and record["network"] == "graph"),
+    }
+    for name, accepts in valid.items():
+        if not accepts(record.get(name)):
+            raise InputError(f"{path} is damaged: {name} cannot be {record.get(name)!r}.")
+    blueprint = Blueprint(**{name: record.get(name) for name in valid})  # type: ignore[arg-type]
+    stated = record.get("features")
+    if stated != blueprint.features:
+        odd = sorted(set(map(str, stated if isinstance(stated, list) else [])) ^ set(blueprint.features))
+        raise InputError(
+            f"{path} was made for other features than this release computes "
+            f"({'they differ in ' + ', '.join(odd) if odd else 'their order differs'}). Train the agent again."
+        )
+    return blueprint

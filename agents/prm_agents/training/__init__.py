@@ -1,0 +1,1 @@
+"""Training agents. Everything here but `settings` and `demonstrations` needs the `agents` extra."""

@@ -1,0 +1,92 @@
+"""What annealing does on training networks, kept on disk so that several runs can learn from it."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save_file
+
+from prm_baselines.annealing import anneal
+from prm_env import InputError, split_seeds
+from prm_env.atomic import atomic_path
+from prm_env.checks import Bools, Floats
+from prm_env.envs import State
+from prm_env.inputs import describe
+
+FORMAT = 1
+CHUNK = 16
+FIRST_SEED = 2**32  # of the training seeds; reinforcement learning takes others
+
+
+@dataclass(frozen=True)
+class Demonstrations:
+    """For each of M networks: its seed, the moves of annealing's best state, and what each decision is worth.
+
+    Attributes:
+        seeds: (M,).
+        toggles: (M,) whether toggling was allowed.
+        made: (M, moves) bool.
+        stake: (M, moves) about how much log utility the other decision would cost.
+    """
+
+    seeds: Any
+    toggles: Bools
+    made: Bools
+    stake: Floats
+
+
+def demonstrate(generator: Any, seed: int, toggles: bool, budget: int) -> tuple[Bools, Floats]:
+    """Anneal on one network, and weigh each decision."""
+    rng = np.random.default_rng(seed)
+    state = State(generator(rng), None, toggles)
+    allowed = state.mask[:-1]
+    made = anneal(state.probe(), allowed, budget, rng)
+    best = state.probe()
+    for move in np.flatnonzero(made):
+        best.move(move)
+    # The true loss is zero away from the fullest cells, although those cells are full after a few slips.
+    stake = np.abs(best.estimate(16, 1).gain) * allowed
+    stake[allowed] += np.abs(np.log(best.score_moves(np.flatnonzero(allowed)) / best.utility))
+    return made, stake / 2
+
+
+def collect(
+    folder: Path, generator: Any, count: int, budget: int, toggles: bool, advance: Callable[[int], None]
+) -> Demonstrations:
+    """The first `count` demonstrations, from `folder` as far as it has them.
+
+    With `toggles`, every third is without, so that one agent learns both problems.
+    """
+    recipe = {"format": FORMAT, "scenario": describe(generator), "budget": budget, "toggles": toggles}
+    stamp, chunks = json.dumps(recipe, sort_keys=True), []
+    for first in range(0, count, CHUNK):
+        path = folder / f"{first:07d}.safetensors"
+        if not path.exists():
+            seeds = np.array(split_seeds("train", CHUNK, FIRST_SEED + first))
+            allowed = (seeds % 3 > 0) & toggles
+            pairs = [
+                demonstrate(generator, int(s), bool(t), budget) for s, t in zip(seeds, allowed, strict=True)
+            ]
+            made, stake = map(np.array, zip(*pairs, strict=True))
+            arrays = {"seeds": seeds, "toggles": allowed, "made": made, "stake": stake.astype(np.float32)}
+            with atomic_path(path, overwrite=True) as scratch:
+                save_file(arrays, scratch, {"recipe": stamp})
+        chunks.append(_read(path, stamp))
+        advance(min(CHUNK, count - first))
+    return Demonstrations(**{name: np.concatenate([c[name] for c in chunks])[:count] for name in chunks[0]})
+
+
+def _read(path: Path, stamp: str) -> dict[str, Any]:
+    try:
+        with safe_open(path, "np") as file:
+            if (file.metadata() or {}).get("recipe") != stamp:
+                raise InputError(
+                    f"{path.parent} holds demonstrations for another scenario or budget. Choose another folder."
+                )
+            return {name: file.get_tensor(name) for name in ("seeds", "toggles", "made", "stake")}
+    except SafetensorError as error:
+        raise InputError(f"{path} is damaged ({error}). Delete it, and it is made again.") from None

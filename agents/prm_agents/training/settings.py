@@ -1,0 +1,67 @@
+"""Everything that decides the outcome of a training run, besides its networks."""
+
+from dataclasses import dataclass
+
+from prm_env import InputError, checks
+from prm_env.errors import unknown
+
+MAX_SEED = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Training:
+    """The same settings, networks and library versions give the same weights on the same kind of CPU.
+
+    Attributes:
+        policy: "graph", or "mlp" for Stable-Baselines3's stock policy on the default observation.
+        steps: environment steps of Maskable PPO, rounded up to whole stages.
+        imitate: how many annealed networks to imitate first; 0 trains from nothing.
+        passes: how often each of those is played.
+        teacher_budget: annealing's solver calls for each user of such a network.
+        seed: fixes the initial weights, the sampling and PPO's networks. The imitated ones are always the same.
+        envs: copies of the environment.
+        width, layers: the network's size; by default 32 and 2 for "graph", the stock 64 and 2 for "mlp".
+        estimates: whether the graph network sees prices and first-order estimates.
+        toggles: whether a duplex agent may toggle.
+        learning_rate: PPO's; by default what suits the policy and its start.
+        validation: how many validation networks select the agent.
+        threads: of torch and of the environment. Sums round differently on another number.
+    """
+
+    policy: str = "graph"
+    steps: int = 65_536
+    imitate: int = 0
+    passes: int = 2
+    teacher_budget: int = 20
+    seed: int = 0
+    envs: int = 16
+    width: int | None = None
+    layers: int = 2
+    estimates: bool = True
+    toggles: bool = True
+    learning_rate: float | None = None
+    validation: int = 32
+    threads: int = 2
+
+    def __post_init__(self) -> None:
+        if self.policy not in ("graph", "mlp"):
+            raise unknown("policy network", self.policy, ("graph", "mlp"))
+        for name in ("steps", "imitate"):
+            checks.count(name, getattr(self, name), 0, 2**32)
+        for name in ("passes", "teacher_budget", "validation"):
+            checks.count(name, getattr(self, name), 1, 10**6)
+        for name, most in (("envs", 4096), ("layers", 16), ("threads", 1024)):
+            checks.count(name, getattr(self, name), 1, most)
+        for name in ("estimates", "toggles"):
+            checks.flag(name, getattr(self, name))
+        checks.count("seed", self.seed, 0, MAX_SEED)
+        if self.width is not None:
+            checks.count("width", self.width, 1, 1024)
+        if self.learning_rate is not None:
+            checks.positive("learning_rate", self.learning_rate)
+        if not self.steps and not self.imitate:
+            raise InputError("There is nothing to train: steps and imitate are both 0.")
+        if self.policy == "mlp" and (self.imitate or not self.estimates):
+            raise InputError(
+                "Imitation, and leaving out the estimates, are for the graph policy, not the MLP."
+            )
