@@ -22,7 +22,7 @@ def strongest_neighbours(received: Floats, serving: Ints, count: int) -> Bools:
     n_cells = received.shape[1]
     named = np.zeros((n_cells, n_cells), bool)
     work = np.zeros((n_cells, n_cells)), np.zeros(n_cells)
-    _name(np.require(received, float, "CW"), np.array(serving), min(int(count), n_cells), named, *work)
+    _name(np.require(received, float, ["C", "W"]), np.array(serving), min(int(count), n_cells), named, *work)
     return named
 
 

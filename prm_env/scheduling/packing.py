@@ -5,7 +5,6 @@ same ones. Finding the best overlap is graph multicolouring, so first fit goes b
 """
 
 import numpy as np
-from scipy import sparse
 
 from prm_env.checks import Bools, Ints
 
@@ -35,6 +34,7 @@ def pack(neighbours: Bools, protected: Ints, ordinary: Ints, size: int, *, searc
 
 def _search(neighbours: Bools, protected: Ints, room: Ints, size: int) -> Bools | None:
     """An integer program in x[n, b], "n's region holds b", and y[n, b], "n blanks b"."""
+    from scipy import sparse
     from scipy.optimize import LinearConstraint, milp
 
     n = len(neighbours)

@@ -17,6 +17,12 @@ def perron_pair(matrix: Floats) -> tuple[float, Floats]:
     shift = float(np.sqrt((matrix * matrix.T).max()) or np.abs(np.linalg.eigvals(matrix)).max())
     if shift == 0:
         return 0.0, np.zeros(len(matrix))
+    with np.errstate(all="ignore"):
+        return _by_squaring(matrix, shift) or _in_logarithms(matrix)
+
+
+def _by_squaring(matrix: Floats, shift: float) -> tuple[float, Floats] | None:
+    """None if the powers' entries lie too far apart for floating point."""
     power = matrix / shift
     power.flat[:: len(power) + 1] += 0.25
     power /= power.max()
@@ -29,9 +35,30 @@ def perron_pair(matrix: Floats) -> tuple[float, Floats]:
             vector = power.sum(axis=1)
             image = matrix @ vector
             radius = image.sum() / vector.sum()
-            if (np.abs(image / radius - vector) <= 1e-10 * vector + 1e-60).all():
-                break
+            # Without a loop among the components that count, a near eigenvector proves nothing.
+            if (np.abs(image / radius - vector) <= 1e-10 * vector + 1e-60).all() and power.trace() > 1e-30:
+                vector[vector < 1e-60] = 0
+                return float(radius), vector
             # Subnormal numbers would slow the products down a hundredfold.
             power[power < NEGLIGIBLE] = 0
-    vector[vector < 1e-60] = 0
-    return float(radius), vector
+    return None
+
+
+def _in_logarithms(matrix: Floats) -> tuple[float, Floats]:
+    """The same by squaring logarithms: far slower, but no entry can underflow."""
+
+    def squared(logs: Floats) -> Floats:
+        logs = logs - logs.max()
+        return np.array([np.logaddexp.reduce(row[:, None] + logs, axis=0) for row in logs])
+
+    # Gelfand's formula gives the radius, whatever the period.
+    power, log_radius = np.log(matrix), 0.0
+    for squarings in range(45):
+        log_radius += power.max() / 2**squarings
+        power = squared(power)
+    power = np.log(matrix) - log_radius
+    np.fill_diagonal(power, np.logaddexp(power.diagonal(), 0))
+    for _ in range(35):
+        power = squared(power)
+    vector = np.logaddexp.reduce(power, axis=1)
+    return float(np.exp(log_radius)), np.exp(vector - vector.max())
