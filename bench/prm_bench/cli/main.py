@@ -29,6 +29,7 @@ register("benchmark")
 register("report")
 register("train")
 register("reproduce")
+register("speed")
 
 
 @app.callback()

@@ -1,0 +1,89 @@
+"""More copies, more users and cells, and a new process."""
+
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numba
+import numpy as np
+
+from prm_bench.speed.timing import MAX_MOVES, Effort, Ratio, Workload, duration, in_turns, seconds
+from prm_env import environment_id, hexagonal_layout, split_seeds
+
+THREADS = 2
+_START = f"import gymnasium; env = gymnasium.make({environment_id(False)!r}); env.reset(seed=0); env.step(0)"
+
+
+def vector(effort: Effort) -> Iterator[Ratio]:
+    """Every copy mutes 100 users in a random order and stops, so the resets are part of the time."""
+    copies, rng = 8 if effort.quick else 64, np.random.default_rng(0)
+    moves = np.array([rng.permutation(200)[:MAX_MOVES] for _ in range(copies)]).T
+    # The step after the stop is the one that resets.
+    actions = np.vstack([moves, np.full((2, copies), 200)])
+
+    def play(envs: Any) -> float:
+        return seconds(lambda: [envs.step(row)[1] for row in actions]) / actions.size
+
+    threads = min(THREADS, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    with ExitStack() as stack:
+        stack.callback(numba.set_num_threads, numba.get_num_threads())
+        numba.set_num_threads(threads)
+        timers = []
+        for mode in ("vector_entry_point", "sync", "async"):
+            envs = stack.enter_context(closing(gymnasium.make_vec(environment_id(False), copies, mode)))
+            envs.reset(seed=split_seeds("validation", 1)[0])
+            play(envs)
+            timers.append(partial(play, envs))
+        native, sync, apart = in_turns(effort.rounds, *timers)
+    for name, other, target in (("SyncVectorEnv", sync, 2.5), ("AsyncVectorEnv", apart, 1)):
+        detail = f"{1 / native:,.0f} / {1 / other:,.0f} steps a second; {copies} copies, {threads} threads"
+        yield Ratio(f"Native vector environment / {name}", detail, other / native, ("≥", target))
+
+
+def _cost(work: Workload, rounds: int) -> tuple[float, float, int]:
+    step, reset = in_turns(rounds, work.step, work.reset)
+    tracemalloc.start()
+    try:
+        work.env.reset(seed=work.seeds[0])
+        work.env.step(0)
+        return step, reset, tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def growth(effort: Effort) -> Iterator[Ratio]:
+    """Step time, reset time and peak memory for each of the K·N links, against the default network's."""
+    downlink = [(200, 1), (2000, 1), (2000, 10), (20_000, 1), (20_000, 10)]
+    for duplex, sizes in ((False, downlink), (True, [(200, 1), (500, 1), (2000, 1)])):
+        unit = None
+        for users, area in sizes[:2] if effort.quick else sizes:
+            layout = hexagonal_layout(15 * area)
+            work = Workload(2, duplex, 20, n_users=users, layout=layout, n_picos=10 * area)
+            cells, (step, reset, memory) = work.core.task.shape.n_cells, _cost(work, min(effort.rounds, 3))
+            per_link = np.array([step, reset, memory]) / (users * cells)
+            unit = per_link if unit is None else unit
+            yield Ratio(
+                f"{'Duplex' if duplex else 'Downlink'}, {users:,} users, {cells} cells: cost of a link",
+                f"step {duration(step)}, reset {duration(reset)}, peak {memory / 2**20:,.1f} MiB; "
+                "for each link {:.2f}×, {:.2f}×, {:.2f}×".format(*per_link / unit),
+                float((per_link / unit).max()),
+            )
+
+
+def startup(effort: Effort) -> Iterator[Ratio]:
+    def run(code: str) -> float:
+        return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True))
+
+    run(_START)
+    ours, theirs = in_turns(
+        effort.rounds, partial(run, _START), partial(run, "import gymnasium, scipy, numba")
+    )
+    detail = (
+        f"import, make, reset, step {duration(ours)} / importing gymnasium, scipy, numba {duration(theirs)}"
+    )
+    yield Ratio("Start-up, kernel cached", detail, ours / theirs, ("≤", 3))
