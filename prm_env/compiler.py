@@ -1,11 +1,8 @@
-"""How code is compiled, cached and run in parallel."""
+"""How code is compiled and cached."""
 
 import hashlib
-import os
 import sys
-import threading
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,40 +20,29 @@ intrinsic: Any = extending.intrinsic
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other compiled functions call."""
-    dispatcher: Any = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
     # Otherwise Numba compiles a copy of the function for every constant that it is called with.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda kinds, named: template(tuple(map(types.unliteral, kinds)), named)
     return dispatcher
 
 
-def entry(function: Callable[..., Any], *, parallel: bool = False) -> Any:
+def inlined(function: Callable[..., Any]) -> Any:
+    """An `inner` that is pasted into its callers.
+
+    Numba optimises a function's code anew with every caller above it, so a thin layer costs seconds.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk if any folder is writable."""
     function.__qualname__ += "_" + _SOURCES.hexdigest()[:10]
     try:
-        return numba.njit(cache=True, parallel=parallel, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(parallel=parallel, **_OPTIONS)(function)
-
-
-class _Launches:
-    """Numba's fork-safe thread pool takes one parallel call at a time."""
-
-    lock = threading.Lock()
-
-    @classmethod
-    def run(cls, function: Any, *arguments: Any) -> Any:
-        with cls.lock:
-            return function(*arguments)
-
-    @classmethod
-    def after_fork(cls) -> None:
-        cls.lock = threading.Lock()
-
-
-def parallel_entry(function: Callable[..., Any]) -> Any:
-    """An `entry` with a `prange` loop."""
-    return partial(_Launches.run, entry(function, parallel=True))
+        return numba.njit(**_OPTIONS)(function)
 
 
 class _Notice(event.Listener):
@@ -74,9 +60,3 @@ class _Notice(event.Listener):
 
 
 event.register("numba:compile", _Notice())
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_Launches.after_fork)
-# GNU OpenMP, Numba's usual choice on Linux, aborts a forked worker whose parent has used it.
-if numba.config.THREADING_LAYER == "default":  # type: ignore[attr-defined]
-    os.environ["NUMBA_THREADING_LAYER"] = "forksafe"
-    numba.config.reload_config()

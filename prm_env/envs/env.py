@@ -80,7 +80,7 @@ class MutingEnv(gymnasium.Env[Any, Any]):
         return observation, _info(state.utility, 1, False, state.mask)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        task, state = self.task, self.state
+        task, state = self.task, self._state or self.state
         try:
             index = operator.index(action)
         except TypeError:
@@ -88,7 +88,7 @@ class MutingEnv(gymnasium.Env[Any, Any]):
         if not 0 <= index < self._n_actions:
             raise task.outside_space(action)
         board, observation = state._board, np.empty(task.n_features, np.float32)
-        outcome, before, after, terminated, calls = rules.step(board.handle, index, observation)
+        outcome, before, after, terminated, calls = rules.direct_step()(board.handle, index, observation)
         if outcome <= rules.TAKEN_BACK:
             TALLY.calls += outcome == rules.SOLVED
             self._utilities.append(after)

@@ -1,7 +1,5 @@
 """Where an episode stands."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,14 +48,8 @@ class State(StateView):
             board.allowed[k:-1] = network.switchable & toggles
         status = board.status[0]
         status["initial_utility"], status["last_move"] = self.initial_utility, -1
-        status["transition"], status["mean_indicator"] = (
-            self.limits.transition,
-            self.indicator.sum() / k or 1.0,
-        )
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickling and deep-copying make arrays writable again.
-        vars(self).update(state, indicator=checks.frozen(state["indicator"]))
+        status["transition"] = self.limits.transition
+        board.indicator[:k] /= self.indicator + (self.indicator.sum() / k or 1.0)
 
     @property
     def network(self) -> Network:
@@ -86,5 +78,5 @@ class State(StateView):
         """The default observation."""
         per_user, shared = feature_names(self._network.duplex)
         out = np.empty(self._network.n_users * len(per_user) + len(shared), np.float32)
-        rules.step(self._board.handle, rules.LOOK, out)
+        rules.direct_step()(self._board.handle, rules.LOOK, out)
         return out

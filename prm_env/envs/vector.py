@@ -1,6 +1,8 @@
 """Many copies of an environment, stepped in one parallel compiled call."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import gymnasium
@@ -15,14 +17,17 @@ from prm_env.envs.state import State, feature_names
 from prm_env.envs.task import VECTOR_METADATA, Task, check_render_mode
 from prm_env.errors import InputError, unknown
 from prm_env.kernel import rules
+from prm_env.kernel.threads import thread_count, together
 from prm_env.network.size import check_size
 from prm_env.solver.compiled import not_converged
 from prm_env.solver.tally import TALLY
 from prm_env.viewer import Frame, Viewer
 
+COPIES_PER_THREAD = 2  # one step is no more work than waking a thread
+
 
 class MutingVectorEnv(VectorEnv):
-    """Gives the trajectories of `SyncVectorEnv` over single environments, on Numba's threads.
+    """Gives the trajectories of `SyncVectorEnv` over single environments, on `NUMBA_NUM_THREADS` threads.
 
     Args:
         num_envs: the number of copies.
@@ -104,10 +109,21 @@ class MutingVectorEnv(VectorEnv):
         played = self._checked(actions)
         waiting = self._ended.copy()
         played[waiting] = -1
-        features, results = np.empty((n, task.n_features), np.float32), np.zeros((5, n))
-        rules.step_all(self._list(), played, features, self._masks, results)
-        outcome, before, utility = results[:3]
-        terminated, calls = results[3] > 0, results[4].astype(np.int64)
+        features, results = np.empty((n, task.n_features), np.float32), np.zeros((n, 5))
+        same_step = self.autoreset_mode == AutoresetMode.SAME_STEP
+        due = played == self._masks.shape[1] - 1 if same_step else waiting
+        begun: dict[int, State] = {}
+
+        def begin_due() -> None:
+            # Starting an episode is mostly Python, so this thread does it while the others step.
+            begun.update((i, task.begin(self._rngs[i], None)) for i in np.flatnonzero(due).tolist())
+
+        job = partial(
+            rules.step_all, self._list(), played, features, self._masks, results, np.zeros(1, np.int64)
+        )
+        together([job] * min(thread_count(), math.ceil(n / COPIES_PER_THREAD)), begin_due)
+        outcome, before, utility, over, calls = results.T
+        terminated, calls = over > 0, calls.astype(np.int64)
         TALLY.calls += int(np.count_nonzero((outcome == rules.SOLVED) & ~waiting))
         if (outcome == rules.FAILED).any():
             raise not_converged()
@@ -117,7 +133,7 @@ class MutingVectorEnv(VectorEnv):
 
         final: dict[str, Any] = {}
         self._ended = terminated.copy()
-        if self.autoreset_mode == AutoresetMode.SAME_STEP and terminated.any():
+        if same_step and terminated.any():
             waiting, observations = terminated, np.full(n, None)
             for i in np.flatnonzero(waiting).tolist():
                 observations[i] = (
@@ -126,7 +142,7 @@ class MutingVectorEnv(VectorEnv):
             final = {"final_obs": observations, "final_info": self._infos(utility, calls, invalid, waiting)}
             final |= {"_final_obs": waiting.copy(), "_final_info": waiting.copy()}
         for i in np.flatnonzero(waiting).tolist():
-            state = task.begin(self._rngs[i], None)
+            state = begun.get(i) or task.begin(self._rngs[i], None)
             self._install(i, state)
             utility[i], calls[i], invalid[i] = state.utility, 1, False
             if task.n_features:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from prm_env.compiler import entry
-from prm_env.kernel.interference import copy, sum_loads
-from prm_env.kernel.simd import LANES
+from prm_env.kernel.interference import sum_loads
+from prm_env.kernel.simd import TILE, copy
 
 
 @entry
@@ -36,13 +36,13 @@ def loop_gain(b: Any) -> tuple[Any, ...]:
     tiles, duplex = b.tiles, b.n_sides == 2
     for k in range(b.n_users):
         p = int(b.port_of[1 * b.uplink[k], k])
-        row, scale = (p - p % LANES) * n_sources + p % LANES, b.need[k] / b.signal[k]
+        row, scale = (p - p % TILE) * n_sources + p % TILE, b.need[k] / b.signal[k]
         noise_share[k] = b.need[k] / math.log1p(b.signal[k] / b.port_noise[p])
         shares, emissions, quiet, psd = to_share[k], matrix[emitter[k]], b.muted[k], b.psd[k]
         for e in range(count):
             muted = slots[e] >= n_sources
             s = slots[e] - n_sources * muted
-            gain = tiles[np.uint64(row + s * LANES)]
+            gain = tiles[np.uint64(row + s * TILE)]
             gain = max(gain, 0.0) if muted or quiet else abs(gain)
             if duplex:
                 uplink = s >= b.first_uplink_source

@@ -15,7 +15,8 @@ from numba.experimental import structref
 
 from prm_env.checks import Floats
 from prm_env.compiler import entry, intrinsic
-from prm_env.kernel.links import Indices, Links, aligned, padded
+from prm_env.kernel.links import Indices, Links, Singles, aligned, padded
+from prm_env.kernel.simd import TILE
 
 MEMORY = 7  # iterates that Anderson acceleration mixes; with the right-hand side, a row is one vector
 FIXED_POINT, FAST_SAFP, NESTED_SAFP = range(3)
@@ -33,7 +34,7 @@ class Settings(NamedTuple):
 
 STATUS = np.dtype(
     [(name, np.float64) for name in ("utility", "upper", "initial_utility", "previous_utility")]
-    + [(name, np.float64) for name in ("transition", "mean_indicator")]
+    + [(name, np.float64) for name in ("transition",)]
     + [(name, np.int64) for name in ("iterations", "settled", "unsettled_starts", "n_muted")]
     + [(name, np.int64) for name in ("previous_settled", "previous_unsettled_starts")]
     + [(name, np.int64) for name in ("last_move", "refusals", "finished", "calls")],
@@ -44,6 +45,7 @@ _USER_ROWS = (
     "share",  # w
     "requirement",  # T(w)
     "psd",  # in the direction served
+    "quiet",  # 1 if muted
     "signal",  # psd times own gain
     "disturbance",  # interference plus noise
     "residual",
@@ -52,7 +54,7 @@ _USER_ROWS = (
     "best_share",  # SAFP's best start
     "previous_share",  # before the last move
     "asymptotic_share",
-    "indicator",
+    "indicator",  # I, until an episode squashes it for its observations
     "slope",  # of the share in the disturbance
     "price",
     "share_if_muted",
@@ -78,13 +80,13 @@ _SCRATCH = (
     "group_price",  # as `group_load`
     "emission_price",  # as `emission`
     "port_slope",  # of the priced interference in the port's own load
-    "active",  # lists of the sources that transmit: see `interference`
+    "listed",  # sources or prices in either precision: see `coupling`
     "images",  # (MEMORY, K)
     "residuals",  # (MEMORY, K)
     "gram",  # (MEMORY, MEMORY)
     "factor",  # (MEMORY, MEMORY + 1)
 )
-_INDEX_ROWS = ("group_slot", "emission_slot", "heard_slot", "active_tile")
+_INDEX_ROWS = ("group_slot", "emission_slot", "heard_slot", "listed_tile")
 _FLAG_ROWS = ("muted", "uplink", "switchable", "allowed", "spent")
 _FLOAT_ROWS = _USER_ROWS + _CELL_ROWS + _SCRATCH
 # Each of a board's three buffers is cut into the arrays named here.
@@ -95,7 +97,7 @@ _PLACES = {name: (buffer, row) for buffer, names in enumerate(_ROWS) for row, na
 @lru_cache(maxsize=256)
 def _cuts(n_users: int, n_cells: int, n_sides: int, s: int, p: int) -> tuple[Any, ...]:
     """Where each buffer's arrays begin and end, for s sources and p ports."""
-    k, n, actions = padded(n_users), padded(n_cells), n_sides * n_users + 1
+    k, n, actions = padded(n_users), padded(n_cells, TILE), n_sides * n_users + 1
     sizes = dict.fromkeys(_USER_ROWS, k) | dict.fromkeys(_CELL_ROWS, n)
     sizes |= dict.fromkeys(("group_load", "group_price", "direct_price"), 4 * n)
     sizes |= dict.fromkeys(("side_load", "overlap_load", "overlap_price"), 2 * n)
@@ -104,7 +106,7 @@ def _cuts(n_users: int, n_cells: int, n_sides: int, s: int, p: int) -> tuple[Any
     sizes |= {
         "port_load": p,
         "port_slope": p,
-        "active": 6 * s + 3,
+        "listed": max(8 * s + 4, 2 * p),
         "images": MEMORY * k,
         "residuals": MEMORY * k,
     }
@@ -163,7 +165,7 @@ def _restored(links: Links, settings: Settings, *state: Any) -> Board:
 def _given_types() -> dict[str, Any]:
     """The types of what `Board` passes whole: the links, the settings and the status."""
     scalars: dict[Any, Any] = {int: types.int64, float: types.float64}
-    kinds = scalars | {Floats: types.float64[::1], Indices: types.uint32[::1]}
+    kinds = scalars | {Floats: types.float64[::1], Singles: types.float32[::1], Indices: types.uint32[::1]}
     given = {field.name: kinds[field.type] for field in fields(Links)}
     given |= {name: kinds[kind] for name, kind in Settings.__annotations__.items()}
     given |= {name: given[name].copy(ndim=2) for name in ("source_of", "port_of", "psd_of", "starts")}
@@ -186,6 +188,8 @@ structref.define_boxing(HandleType, Handle)
 _GIVEN = _given_types()
 _BUFFER_TYPES = (types.float64[::1], types.uint32[::1], types.boolean[::1])
 HANDLE = HandleType([*_GIVEN.items(), *((name, _BUFFER_TYPES[at[0]]) for name, at in _PLACES.items())])
+# As a plain attribute, Numba finds the type sooner on every call.
+Handle._numba_type_ = HANDLE  # type: ignore[method-assign]
 _allocate: Any = structref.new
 
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from prm_env.compiler import inner
-from prm_env.kernel.interference import clear
-from prm_env.kernel.prices import carry_back, estimate
-from prm_env.kernel.simd import LANES, greater, load, store
+from prm_env.compiler import inlined, inner
+from prm_env.kernel.coupling import carry_back
+from prm_env.kernel.prices import estimate
+from prm_env.kernel.simd import LANES, TILE, as_tile, greater, load, on_bits, store
 
 USER_FEATURES = (
     "muted",
@@ -55,17 +55,25 @@ def _squash(value: float, half: float) -> float:
 
 @inner
 def _summarise_neighbours(b: Any) -> None:
-    mean, peak, loads, origin, end = b.neighbour_mean, b.neighbour_peak, b.cell_load, b.edge_from, b.edge_to
-    clear(mean)
-    clear(peak)
-    for e in range(len(end)):
-        mean[end[e]] += loads[origin[e]]
-        peak[end[e]] = max(peak[end[e]], loads[origin[e]])
+    start, cell, bits, loads, mean = (
+        b.block_start,
+        b.block_neighbour,
+        b.block_bits,
+        b.cell_load,
+        b.neighbour_mean,
+    )
+    for block in range(len(start) - 1):
+        added = peak = as_tile(loads, 0.0)
+        for e in range(start[block], start[block + 1]):
+            values = on_bits(bits[e], loads[cell[e]])
+            added, peak = added + values, greater(peak, values)
+        store(mean, block * TILE, added)
+        store(b.neighbour_peak, block * TILE, peak)
     for n in range(b.n_cells):
         mean[n] *= b.inverse_degree[n]
 
 
-@inner
+@inlined
 def _measure_caused(b: Any) -> None:
     """Summed over all others: the part of their interference plus noise that comes from each user.
 
@@ -74,7 +82,7 @@ def _measure_caused(b: Any) -> None:
     weight, caused, price, slot = b.residual, b.caused, b.emission_price, b.emission_slot
     for i in range(0, len(weight), LANES):
         store(weight, i, 1.0 / greater(load(b.disturbance, i), 1e-300))
-    carry_back(b, weight)
+    carry_back(b, weight, b.rough_usable != 0)
     for k in range(b.n_users):
         caused[k] = price[slot[k]]
     for i in range(0, len(weight), LANES):
@@ -87,13 +95,17 @@ def observe(b: Any, out: Any) -> None:
     """Write the features, user by user and then the network's, into a float32 vector."""
     status, n_users, n = b.status[0], b.n_users, len(b.cell_load)
     _measure_caused(b)
-    estimate(b, SHARPNESS, ROUNDS)
+    estimate(b, SHARPNESS, ROUNDS, b.rough_usable != 0)
     _summarise_neighbours(b)
     width, last, uplink = _WIDTH if b.n_sides == 1 else _DUPLEX_WIDTH, status.last_move, 0
     muted, spent, share, limit, indicator = b.muted, b.spent, b.share, b.asymptotic_share, b.indicator
     serving, loads, mean, peak = b.serving, b.cell_load, b.neighbour_mean, b.neighbour_peak
-    if_muted, caused, gain, typical = b.share_if_muted, b.caused, b.mute_gain, status.mean_indicator
+    if_muted, caused, gain = b.share_if_muted, b.caused, b.mute_gain
     rows = out[: n_users * width].reshape(n_users, width)
+    squashed = b.residual
+    for i in range(0, len(gain), LANES):
+        value = load(gain, i)
+        store(squashed, i, value / (greater(value, value * -1.0) + SMALL_GAIN))
     # Rounding to float32 takes shares and loads that pass 1 by a rounding error back to 1.
     for k in range(n_users):
         row, cell = rows[k], serving[k]
@@ -102,13 +114,13 @@ def observe(b: Any, out: Any) -> None:
         row[2] = k == last
         row[3] = share[k]
         row[4] = limit[k]
-        row[5] = _squash(indicator[k], typical)
+        row[5] = indicator[k]
         row[6] = share[k] if muted[k] else min(if_muted[k], 1.0)
         row[7] = loads[cell]
         row[8] = mean[cell]
         row[9] = peak[cell]
         row[10] = caused[k]
-        row[11] = _squash(gain[k], SMALL_GAIN)
+        row[11] = squashed[k]
     if b.n_sides == 2:
         for k in range(n_users):
             row, cell = rows[k], serving[k]

@@ -4,21 +4,31 @@ from typing import Any
 
 from prm_env.compiler import inner
 from prm_env.kernel.board import MEMORY
-from prm_env.kernel.interference import copy, evaluate, normalise, update_overlap
-from prm_env.kernel.simd import LANES, greater, if_positive, load, most, splat, sqrt, store, total
+from prm_env.kernel.interference import evaluate, normalise, update_overlap
+from prm_env.kernel.simd import LANES, copy, greater, if_positive, load, most, splat, sqrt, store, total
 
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 200_000
 STALL = 8  # accelerated iterations without a narrower certificate before falling back
-KNOWN_WITHIN = 0.05  # damped shares this close to a fixed point, for every user, are bound for it
+# Iterations are rough until upper / lower bound is below this, when the next one is likely the last.
+# With C live, its rounding errors are larger.
+EXACT_BELOW, EXACT_BELOW_LIVE = 1 + 4e-6, 1 + 3e-5
+ROUGH_ITERATIONS = 40
+# Fast SAFP steps all the way to T(w) once, three quarters of it until this iteration, and then half-way.
+BOLD_ITERATIONS = 12
+# It is accelerated only this close to a fixed point, so as not to change which one a start reaches.
+NEARLY_SETTLED = 1.05
+KNOWN_WITHIN = 0.15  # shares this close to a fixed point, for every user, are bound for it
 CERTIFIED, ABANDONED, EXHAUSTED, KNOWN = range(4)
 
 
 @inner
-def damp(b: Any) -> None:
-    """w ← √(w·T(w)). It has the plain iteration's fixed point, and cannot oscillate."""
+def _damp(b: Any, bold: bool) -> None:
+    """w ← √(w·T(w)), which has the plain iteration's fixed point and cannot oscillate; twice if `bold`."""
     for i in range(0, len(b.share), LANES):
-        store(b.share, i, sqrt(load(b.share, i) * load(b.requirement, i)))
+        requirement = load(b.requirement, i)
+        half_way = sqrt(load(b.share, i) * requirement)
+        store(b.share, i, sqrt(half_way * requirement) if bold else half_way)
 
 
 @inner
@@ -87,25 +97,32 @@ def _near_best(b: Any) -> bool:
 
 
 @inner
-def iterate(b: Any, floor: float, live_overlap: bool, damped_above: float, limit: int, known: bool) -> int:
+def iterate(b: Any, floor: float, live_overlap: bool, limit: int, known: bool) -> int:
     """Iterate from the board's shares until the certificate closes to the tolerance.
 
     Args:
         floor: give up once the upper bound is below this.
         live_overlap: update C at every iteration, as the fast form of SAFP does.
-        damped_above: accelerate only once upper / lower bound is below this.
         limit: the most iterations.
         known: `best_share` is a fixed point; stop on the way to it.
 
-    Whatever the outcome, the board holds shares on the budget, their evaluation and their bounds.
+    The board is left with shares on the budget, their evaluation and their bounds. Those are exact
+    unless the outcome is ABANDONED or KNOWN.
     """
     status = b.status[0]
     narrowest, stalled, remembered, damped, patience = 1e308, 0, 0, 0, 4
+    rough = b.rough_usable != 0 and 1e-4 < b.budget < 1e4
+    # More than the rounding error of a float32 sum over all sources.
+    margin = 1 + 1.2e-7 * (len(b.source_cell) + 8)
     for iteration in range(limit):
         normalise(b)
         if live_overlap:
             update_overlap(b)
-        lower, upper = evaluate(b)
+        rough &= iteration < min(limit - 1, ROUGH_ITERATIONS)
+        lower, upper = evaluate(b, rough)
+        if rough and (upper <= lower * (1 + TOLERANCE) or lower <= 1e-300):
+            rough = False
+            lower, upper = evaluate(b, rough)
         status.utility, status.upper = lower, upper
         status.iterations += 1
         if upper <= lower * (1 + TOLERANCE):
@@ -113,13 +130,18 @@ def iterate(b: Any, floor: float, live_overlap: bool, damped_above: float, limit
             return CERTIFIED if lower > 1e-300 and upper < 1e300 else EXHAUSTED
         if known and not remembered and _near_best(b):
             return KNOWN
-        if upper < floor:
+        if upper * (margin if rough else 1.0) < floor:
             return ABANDONED
         if iteration == limit - 1:
             break
         width = upper / lower
-        if damped or (not remembered and width > damped_above):
-            damp(b)
+        rough &= width > (EXACT_BELOW_LIVE if live_overlap else EXACT_BELOW)
+        approaching = live_overlap and not remembered and width > NEARLY_SETTLED
+        if approaching and iteration == 0:
+            copy(b.requirement, b.share)
+            continue
+        if damped or approaching:
+            _damp(b, approaching and iteration < BOLD_ITERATIONS)
             damped, narrowest = max(damped - 1, 0), 1e308
             continue
         if width < narrowest:

@@ -7,7 +7,7 @@
 | K×K gains | users | users |
 
 A switchable user has a source and a port for both sides (0 downlink, 1 uplink), so a toggle
-changes no table. The gains lie in tiles of eight ports by one source. A gain between
+changes no table. The gains lie in tiles of sixteen ports by one source. A gain between
 neighbouring cells is stored negated, which lets one pass give the interference with and without
 the neighbours' part.
 """
@@ -21,15 +21,18 @@ from numpy.typing import NDArray
 
 from prm_env.checks import Floats
 from prm_env.compiler import entry, inner
-from prm_env.kernel.simd import LANES
+from prm_env.kernel.simd import LANES, TILE, as_tile, greater, if_positive, load_tile, most, store
 from prm_env.network import Network
 
 Indices = NDArray[np.uint32]
+Singles = NDArray[np.float32]
+# Interference this far below the noise is left out of the rough tiles, and this far above rules them out.
+ROUGH_RANGE = 1e20
 
 
-def padded(size: int) -> int:
+def padded(size: int, lanes: int = LANES) -> int:
     """The next whole number of vectors."""
-    return -(-size // LANES) * LANES
+    return -(-size // lanes) * lanes
 
 
 @inner
@@ -56,7 +59,12 @@ class Links:
     own_gain: Floats
     first_uplink_source: int
     first_uplink_port: int
-    tiles: Floats  # (ports / 8, sources, 8), flat
+    by_cell: int  # whether the sources are the cells alone
+    tiles: Floats  # (ports / 16, sources, 16), flat
+    rough_tiles: Singles  # the same, times psd_unit / noise
+    rough_usable: int
+    per_psd_unit: float  # 1 / the greatest psd
+    source_psd: Floats
     source_cell: Indices
     port_cell: Indices  # padding points at cell 0
     port_noise: Floats
@@ -65,8 +73,10 @@ class Links:
     psd_of: Floats  # (2, K)
     need: Floats  # demand·ln 2 / bandwidth, padded with zeros
     serving: Indices
-    edge_from: Indices  # both directions of every pair of neighbours
-    edge_to: Indices
+    # For each block of sixteen cells, a run of the cells that neighbour any of them, and bits that say which.
+    block_start: Indices
+    block_neighbour: Indices
+    block_bits: Indices
     inverse_degree: Floats
 
 
@@ -114,20 +124,41 @@ def _ends(
 
 
 @inner
-def _edges(neighbours: Any) -> tuple[Any, Any, Any]:
+def _neighbour_blocks(neighbours: Any) -> tuple[Any, Any, Any, Any]:
     n_cells, count = len(neighbours), 0
-    inverse_degree = np.zeros(n_cells)
-    for n in range(n_cells):
-        degree = 0
+    n_blocks, inverse_degree = (n_cells + TILE - 1) // TILE, np.zeros(n_cells)
+    start = np.zeros(n_blocks + 1, np.uint32)
+    cells, bits = np.zeros(n_blocks * n_cells + 1, np.uint32), np.zeros(n_blocks * n_cells + 1, np.uint32)
+    for block in range(n_blocks):
         for m in range(n_cells):
-            degree += neighbours[n, m]
-        inverse_degree[n], count = 1 / max(degree, 1), count + degree
-    origin, end, e = np.zeros(count + 1, np.uint32), np.zeros(count + 1, np.uint32), 0
-    for n in range(n_cells):
-        for m in range(n_cells):
-            origin[e], end[e] = n, m
-            e += neighbours[n, m]
-    return origin[:count], end[:count], inverse_degree
+            word = 0
+            for n in range(block * TILE, min((block + 1) * TILE, n_cells)):
+                word |= neighbours[m, n] << n % TILE
+                inverse_degree[m] += neighbours[m, n]
+            cells[count], bits[count] = m, word
+            count += word != 0
+        start[block + 1] = count
+    for m in range(n_cells):
+        inverse_degree[m] = 1 / max(inverse_degree[m], 1.0)
+    return start, cells[:count], bits[:count], inverse_degree
+
+
+@inner
+def _rough(tiles: Any, port_noise: Any, source_psd: Any, psd_unit: float) -> tuple[Any, bool]:
+    """The float32 tiles, and whether the network's range of values fits them."""
+    n_sources, peak = len(source_psd), as_tile(tiles, 0.0)
+    rough, usable = _aligned(len(tiles) // 2).view(np.float32), True
+    for p in range(0, len(port_noise), TILE):
+        unit = psd_unit / load_tile(port_noise, p)
+        peak = greater(peak, unit * 1e-280)
+        for at in range(p * n_sources, (p + TILE) * n_sources, TILE):
+            gain = load_tile(tiles, at) * unit
+            size = greater(gain, gain * -1.0)
+            store(rough, at, if_positive(size - 1 / ROUGH_RANGE, gain, 0.0))
+            peak = greater(peak, size)
+    for s in range(n_sources):
+        usable &= source_psd[s] > 1e-8 * psd_unit
+    return rough, usable and most(peak) < ROUGH_RANGE
 
 
 @entry
@@ -139,9 +170,9 @@ def _tables(
     `blocks` are the gain arrays by the port's side, then the source's.
     """
     serving, n_users, n_cells = users[0], len(need), len(neighbours)
-    most = n_users + n_cells + 2 * LANES
-    columns, source_cell = np.zeros(most, np.uint32), np.zeros(most, np.uint32)
-    rows, port_cell = np.zeros(most, np.uint32), np.zeros(most, np.uint32)
+    room = n_users + n_cells + 2 * TILE
+    columns, source_cell = np.zeros(room, np.uint32), np.zeros(room, np.uint32)
+    rows, port_cell = np.zeros(room, np.uint32), np.zeros(room, np.uint32)
     source_of, port_of = np.zeros((2, n_users), np.uint32), np.zeros((2, n_users), np.uint32)
     sources, ports, port_ends = np.zeros(3, np.int64), np.zeros(3, np.int64), np.zeros(2, np.int64)
     for side in range(sides):
@@ -151,34 +182,47 @@ def _tables(
         )
         by_cell = not per_link and side == 1
         port_ends[side] = _ends(users, n_cells, side, by_cell, ports[side], rows, port_cell, port_of[side])
-        ports[side + 1] = (port_ends[side] + LANES - 1) // LANES * LANES
+        ports[side + 1] = (port_ends[side] + TILE - 1) // TILE * TILE
+    if sides == 1:  # without C(w), any order is as good, and the users' own saves a lookup
+        for k in range(n_users):
+            rows[k], port_cell[k], port_of[0, k] = k, serving[k], k
 
     n_sources, n_ports = sources[sides], ports[sides]
     tiles, port_noise, psd_of = _aligned(n_ports * n_sources), _aligned(n_ports), np.zeros((2, n_users))
+    source_psd, psd_unit = np.zeros(n_sources), 0.0
     for p in range(n_ports):
         port_noise[p] = 1.0
     for side in range(sides):
         for k in range(n_users):
             psd_of[side, k] = psd[side][k if per_link or side else serving[k]]
+        for s in range(sources[side], sources[side + 1]):
+            source_psd[s] = psd[side][columns[s]]
+            psd_unit = max(psd_unit, source_psd[s])
         for p in range(ports[side], port_ends[side]):
             row, cell, near = rows[p], port_cell[p], neighbours[port_cell[p]]
             port_noise[p] = noise[side][row]
-            lane = tiles[p // LANES * LANES * n_sources + p % LANES :]
+            lane = tiles[p // TILE * TILE * n_sources + p % TILE :]
             for other in range(sides):
                 gain, transposed = blocks[2 * side + other], not per_link and side + other == 2
                 for s in range(np.uint64(sources[other]), np.uint64(sources[other + 1])):
                     own = row == columns[s] if per_link else cell == source_cell[s]
                     value = gain[columns[s], row] if transposed else gain[row, columns[s]]
-                    lane[s * np.uint64(LANES)] = value * (1 - own - 2 * near[source_cell[s]])
+                    lane[s * np.uint64(TILE)] = value * (1 - own - 2 * near[source_cell[s]])
 
     padded_need, cells = _aligned((n_users + LANES - 1) // LANES * LANES), np.zeros(n_users, np.uint32)
     for k in range(n_users):
         padded_need[k], cells[k] = need[k], serving[k]
-    origin, end, inverse_degree = _edges(neighbours)
+    block_start, block_neighbour, block_bits, inverse_degree = _neighbour_blocks(neighbours)
+    rough_tiles, usable = _rough(tiles, port_noise, source_psd, psd_unit)
     return (
         sources[1],
         ports[1],
+        1 * (sides == 1 and not per_link),
         tiles,
+        rough_tiles,
+        1 * usable,
+        1 / psd_unit,
+        source_psd,
         source_cell[:n_sources],
         port_cell[:n_ports],
         port_noise,
@@ -187,7 +231,8 @@ def _tables(
         psd_of,
         padded_need,
         cells,
-        origin,
-        end,
+        block_start,
+        block_neighbour,
+        block_bits,
         inverse_degree,
     )

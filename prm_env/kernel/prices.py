@@ -12,93 +12,19 @@ from typing import Any
 import numpy as np
 
 from prm_env.compiler import entry, inner
-from prm_env.kernel.interference import clear
-from prm_env.kernel.simd import LANES, greater, if_positive, lesser, load, log1p, most, splat, store, total
-
-CHUNK = 32 * LANES  # ports summed at a time, so that their tiles stay in the cache
-
-
-@inner
-def _carry_back_downlink(b: Any) -> None:
-    tiles, price, out, n_sources, n_ports = (
-        b.tiles,
-        b.port_price,
-        b.source_price,
-        len(b.source_cell),
-        len(b.port_cell),
-    )
-    for first in range(0, n_ports, CHUNK):
-        end = min(first + CHUNK, n_ports)
-        for s in range(n_sources):
-            far, near = splat(0.0), splat(0.0)
-            for p in range(first, end, LANES):
-                gain = load(tiles, p * n_sources + s * LANES)
-                outer = greater(gain, 0.0)
-                far += outer * load(price, n_ports + p)
-                near += (outer - gain) * load(price, p)
-            out[s] += total(far)
-            out[n_sources + s] += total(near)
-
-
-@inner
-def _carry_back_duplex(b: Any) -> None:
-    """As in the downlink, with the gains weighted by C; and the price of each load that C depends on."""
-    tiles, price, out, n_sources, n_ports = (
-        b.tiles,
-        b.port_price,
-        b.source_price,
-        len(b.source_cell),
-        len(b.port_cell),
-    )
-    n = len(b.cell_load)
-    clear(b.overlap_price)
-    for p in range(0, n_ports, LANES):
-        uplink, nu, slope = p >= b.first_uplink_port, load(b.port_load, p), splat(0.0)
-        inverse, open_price, any_price = 1.0 / nu, load(price, p), load(price, n_ports + p)
-        for s in range(n_sources):
-            group = b.source_cell[s] + (n if s >= b.first_uplink_source else 0)
-            other = b.overlap_load[group]
-            if (s >= b.first_uplink_source) == uplink:
-                factor = lesser(inverse * other, 1.0)
-                by_other = if_positive(1.0 - factor, inverse, 0.0)
-                by_own = by_other * factor * -1.0
-            elif b.uplink_ratio or most(nu) + other <= 1:
-                continue
-            else:
-                factor = lesser(greater((nu + (other - 1.0)) * inverse, 0.0), 1.0)
-                by_other = if_positive(factor * (1.0 - factor), inverse, 0.0)
-                by_own = by_other * (1.0 - factor)
-            gain = load(tiles, p * n_sources + s * LANES)
-            outer = greater(gain, 0.0)
-            far, near = outer * any_price, (outer - gain) * open_price
-            out[s] += total(far * factor)
-            out[n_sources + s] += total(near * factor)
-            priced = far * (b.emission[s] + b.emission[n_sources + s]) + near * b.emission[s]
-            b.overlap_price[group] += total(priced * by_other)
-            slope += priced * by_own
-        store(b.port_slope, p, slope)
-    for p in range(n_ports):
-        b.overlap_price[b.port_cell[p] + (n if p >= b.first_uplink_port else 0)] += b.port_slope[p]
-
-
-@inner
-def carry_back(b: Any, weight: Any) -> None:
-    """Fill `emission_price`, given what a unit of interference costs each user."""
-    price, slot, n_ports = b.port_price, b.heard_slot, len(b.port_cell)
-    clear(price)
-    clear(b.source_price)
-    for k in range(b.n_users):
-        price[slot[k]] += weight[k]
-    # Muted users hear only the far cells, and unmuted ones hear those too.
-    for p in range(0, n_ports, LANES):
-        store(price, n_ports + p, load(price, p) + load(price, n_ports + p))
-    if b.n_sides == 1:
-        _carry_back_downlink(b)
-    else:
-        _carry_back_duplex(b)
-    n_sources, by_source, by_slot = len(b.source_cell), b.source_price, b.emission_price
-    for s in range(n_sources):
-        by_slot[s], by_slot[n_sources + s] = by_source[s] + by_source[n_sources + s], by_source[s]
+from prm_env.kernel.coupling import carry_back
+from prm_env.kernel.interference import add_neighbours
+from prm_env.kernel.simd import (
+    LANES,
+    clear,
+    greater,
+    if_positive,
+    load,
+    log1p,
+    splat,
+    store,
+    total,
+)
 
 
 @inner
@@ -110,15 +36,6 @@ def _price_groups(b: Any) -> None:
             own = load(b.direct_price, 2 * side * n + i) + load(b.overlap_price, side * n + i)
             store(b.group_price, 2 * side * n + i, own)
             store(b.group_price, (2 * side + 1) * n + i, own + load(b.direct_price, (2 * side + 1) * n + i))
-
-
-@inner
-def _reserve(b: Any, side: int) -> None:
-    """Price the reservations that a muted user makes in the neighbouring cells."""
-    n, origin, end = len(b.cell_load), b.edge_from, b.edge_to
-    own, around = b.direct_price[2 * side * n :], b.direct_price[(2 * side + 1) * n :]
-    for e in range(len(end)):
-        around[end[e]] += own[origin[e]]
 
 
 @inner
@@ -149,7 +66,8 @@ def _price_cells(b: Any, sharpness: int) -> None:
         store(b.direct_price, i, down)
         store(b.direct_price, 2 * n + i, up)
     for side in range(b.n_sides):
-        _reserve(b, side)
+        # What a muted user reserves in the neighbouring cells.
+        add_neighbours(b, b.direct_price[2 * side * n :], b.direct_price[(2 * side + 1) * n :])
 
 
 @inner
@@ -164,7 +82,7 @@ def _compare(b: Any, shares: Any, gains: Any, signal: Any, unit: float) -> None:
 
 
 @inner
-def estimate(b: Any, sharpness: int, rounds: int) -> None:
+def estimate(b: Any, sharpness: int, rounds: int, rough: bool) -> None:
     """Fill `price`, `share_if_muted`, `mute_gain` and, in duplex, their twins for a toggle.
 
     For a muted user, `share_if_muted` and `mute_gain` describe unmuting it.
@@ -189,7 +107,7 @@ def estimate(b: Any, sharpness: int, rounds: int) -> None:
     costs = splat(0.0)
     for hop in range(rounds + 1):
         if hop:
-            carry_back(b, weight)
+            carry_back(b, weight, rough)
         _price_groups(b)
         for k in range(b.n_users):
             price[k] = by_group[group[k]] + psd[k] * by_emission[emission[k]]
@@ -235,7 +153,7 @@ def estimate(b: Any, sharpness: int, rounds: int) -> None:
 
 @entry
 def estimate_moves(b: Any, sharpness: int, rounds: int) -> None:
-    estimate(b, sharpness, rounds)
+    estimate(b, sharpness, rounds, False)
 
 
 @entry
@@ -244,7 +162,7 @@ def measure_indicator(b: Any) -> None:
     weight = b.residual
     for k in range(b.n_users):
         weight[k] = 1.0
-    carry_back(b, weight)
+    carry_back(b, weight, False)
     for k in range(b.n_users):
         side = 1 * b.uplink[k]
         received = max(b.disturbance[k] - b.port_noise[b.port_of[side, k]], 0.0)

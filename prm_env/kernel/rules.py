@@ -1,16 +1,19 @@
 """The rules of an episode, for one board or for many at once."""
 
+from functools import cache
 from typing import Any
 
-from numba import prange
+from numba import types
 from numba.typed import List
 
-from prm_env.compiler import entry, inner, parallel_entry
+from prm_env.compiler import entry, inlined, inner
 from prm_env.kernel.board import HANDLE
 from prm_env.kernel.features import observe
 from prm_env.kernel.fixed_point import CERTIFIED
-from prm_env.kernel.interference import copy, flip, guess_share
+from prm_env.kernel.interference import flip, guess_share
+from prm_env.kernel.simd import copy
 from prm_env.kernel.solvers import refresh, solve
+from prm_env.kernel.threads import claim
 
 MAX_REFUSALS = 5  # masked actions in a row that end an episode
 LOOK = -1
@@ -28,7 +31,7 @@ def undo(b: Any, move: int) -> None:
     status.settled, status.unsettled_starts = status.previous_settled, status.previous_unsettled_starts
 
 
-@inner
+@inlined
 def attempt(b: Any, move: int, floor: float) -> int:
     """Make a move and solve, remembering the state before it."""
     status = b.status[0]
@@ -40,7 +43,7 @@ def attempt(b: Any, move: int, floor: float) -> int:
     return solve(b, floor)
 
 
-@inner
+@inlined
 def _act(b: Any, action: int) -> int:
     status = b.status[0]
     if status.finished:
@@ -80,20 +83,28 @@ def step(b: Any, action: int, out: Any) -> tuple[int, float, float, bool, int]:
     return outcome, before, status.utility, status.finished != 0, status.calls
 
 
-@parallel_entry
-def step_all(boards: Any, actions: Any, out: Any, masks: Any, results: Any) -> None:
-    """`step` on every board whose action is not negative; its five results fill a column of `results`."""
-    for i in prange(len(actions)):
+@cache
+def direct_step() -> Any:
+    """`step` without Numba's look-up of its argument types, which takes a microsecond."""
+    return step.compile((HANDLE, types.int64, types.float32[::1]))
+
+
+@entry
+def step_all(boards: Any, actions: Any, out: Any, masks: Any, results: Any, counter: Any) -> None:
+    """`step` on every board whose action is not negative; its five results fill a row of `results`.
+
+    Threads that call this with one `counter` share the boards between them.
+    """
+    while True:
+        i = claim(counter)
+        if i >= len(actions):
+            break
         if actions[i] >= 0:
-            _step_one(boards.getitem_unchecked(i), actions[i], out[i], masks[i], results[:, i])
-
-
-@inner
-def _step_one(b: Any, action: int, out: Any, mask: Any, results: Any) -> None:
-    results[0], results[1], results[2], results[3], results[4] = step(b, action, out)
-    allowed = b.allowed
-    for a in range(len(mask)):
-        mask[a] = allowed[a]
+            b, row, mask = boards.getitem_unchecked(i), results[i], masks[i]
+            row[0], row[1], row[2], row[3], row[4] = step(b, actions[i], out[i])
+            allowed = b.allowed
+            for a in range(len(mask)):
+                mask[a] = allowed[a]
 
 
 # Called from Python, the typed list's own methods would be compiled anew in every process.

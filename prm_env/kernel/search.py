@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from numba import prange
-
-from prm_env.compiler import entry, inner, parallel_entry
+from prm_env.compiler import entry, inner
 from prm_env.kernel.fixed_point import ABANDONED, CERTIFIED, TOLERANCE
-from prm_env.kernel.interference import copy, flip, guess_share
+from prm_env.kernel.interference import flip, guess_share
 from prm_env.kernel.rules import attempt, undo
+from prm_env.kernel.simd import copy
 from prm_env.kernel.solvers import refresh, solve
+from prm_env.kernel.threads import claim
 
 FAILED = -1.0
 
@@ -28,17 +28,21 @@ def move_if(b: Any, move: int, floor: float) -> float:
     return score
 
 
-@inner
-def _score_sets(
-    b: Any, moves: Any, ends: Any, first: int, stride: int, floor: float, prune: bool, out: Any
-) -> None:
-    """Score every `stride`-th set i: the board's state with `moves[ends[i]:ends[i + 1]]` made."""
+@entry
+def score_all(b: Any, moves: Any, ends: Any, floor: float, prune: bool, out: Any, counter: Any) -> None:
+    """Score each set i: the board's state with `moves[ends[i]:ends[i + 1]]` made.
+
+    Threads that call this with one `counter`, and each its own copy of the board, share the sets.
+    """
     status = b.status[0]
     utility, settled, unsettled = status.utility, status.settled, status.unsettled_starts
     copy(b.share, b.previous_share)
     heard = b.port_price  # idle while solving
     copy(b.heard, heard)
-    for i in range(first, len(out), stride):
+    while True:
+        i = claim(counter)
+        if i >= len(out):
+            break
         for j in range(ends[i], ends[i + 1]):
             flip(b, moves[j])
             guess_share(b, moves[j], heard, utility)
@@ -51,11 +55,3 @@ def _score_sets(
         copy(b.previous_share, b.share)
     refresh(b)
     status.utility, status.settled, status.unsettled_starts = utility, settled, unsettled
-
-
-@parallel_entry
-def score_all(boards: Any, moves: Any, ends: Any, floor: float, prune: bool, out: Any) -> None:
-    """Deal the sets out to copies of one board, a thread each."""
-    parts = len(boards)
-    for part in prange(parts):
-        _score_sets(boards.getitem_unchecked(part), moves, ends, int(part), parts, floor, prune, out)

@@ -1,13 +1,11 @@
 """Solving a board: the downlink's fixed point, and both forms of SAFP."""
 
-import math
 from typing import Any
 
-from prm_env.compiler import entry, inner
+from prm_env.compiler import entry, inlined, inner
 from prm_env.kernel.board import FAST_SAFP, FIXED_POINT
 from prm_env.kernel.fixed_point import CERTIFIED, EXHAUSTED, KNOWN, MAX_ITERATIONS, TOLERANCE, iterate
 from prm_env.kernel.interference import (
-    copy,
     evaluate,
     normalise,
     place,
@@ -15,10 +13,8 @@ from prm_env.kernel.interference import (
     sum_loads,
     update_overlap,
 )
+from prm_env.kernel.simd import copy
 
-# Fast SAFP is damped until its shares are this close to a fixed point, so that acceleration does
-# not change which one a start reaches.
-NEARLY_SETTLED = 1.05
 ITERATIONS_PER_ROUND = 10
 
 
@@ -28,16 +24,16 @@ def refresh(b: Any) -> float:
     sum_loads(b)
     if b.algorithm != FIXED_POINT:
         update_overlap(b)
-    return evaluate(b)[0]
+    return evaluate(b, False)[0]
 
 
-@inner
+@inlined
 def _nested(b: Any) -> bool:
     normalise(b)
     for _ in range(b.max_rounds):
         copy(b.share, b.outer_share)
         update_overlap(b)
-        if iterate(b, 0.0, False, math.inf, MAX_ITERATIONS, False) != CERTIFIED:
+        if iterate(b, 0.0, False, MAX_ITERATIONS, False) != CERTIFIED:
             return False
         change = 0.0
         for k in range(b.n_users):
@@ -47,7 +43,7 @@ def _nested(b: Any) -> bool:
     return False
 
 
-@inner
+@inlined
 def _safp(b: Any) -> None:
     status, best = b.status[0], -1.0
     status.unsettled_starts = 0
@@ -56,7 +52,7 @@ def _safp(b: Any) -> None:
             b.share[k] = b.starts[z, k] if b.need[k] > 0 else 0.0
         if b.algorithm == FAST_SAFP:
             known = z > 0 and status.settled != 0
-            outcome = iterate(b, 0.0, True, NEARLY_SETTLED, ITERATIONS_PER_ROUND * b.max_rounds, known)
+            outcome = iterate(b, 0.0, True, ITERATIONS_PER_ROUND * b.max_rounds, known)
             if outcome == KNOWN:
                 continue
             settled, utility = outcome == CERTIFIED, status.utility
@@ -78,7 +74,7 @@ def solve(b: Any, floor: float) -> int:
     b.status[0].calls += 1
     if b.algorithm == FIXED_POINT:
         b.status[0].settled = 1
-        return iterate(b, floor, False, math.inf, MAX_ITERATIONS, False)
+        return iterate(b, floor, False, MAX_ITERATIONS, False)
     _safp(b)
     return CERTIFIED if 1e-300 < b.status[0].utility < 1e300 else EXHAUSTED
 

@@ -36,7 +36,10 @@ class Limits(Validated):
 
     def utility_bound(self, budget: ArrayLike) -> Floats:
         """min(θ / g(T(0)), 1 / λ∞) ≥ U(θ)."""
-        return np.minimum(checks.magnitudes("budget", budget, None, zero=False), self.transition) / self.noise_load
+        return (
+            np.minimum(checks.magnitudes("budget", budget, None, zero=False), self.transition)
+            / self.noise_load
+        )
 
     def efficiency_bound(self, budget: ArrayLike) -> Floats:
         """min(1 / g(T(0)), 1 / (λ∞·θ)) ≥ E(θ)."""

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from prm_env import checks
 from prm_env.checks import Bools, Floats, Ints
 from prm_env.errors import InputError
-from prm_env.kernel import features, rules, search
+from prm_env.kernel import features, search
 from prm_env.kernel.board import Board
 from prm_env.kernel.fixed_point import TOLERANCE
+from prm_env.kernel.threads import thread_count, together
 from prm_env.network import Network
 from prm_env.solver.asymptotics import Limits, limits_of
 from prm_env.solver.compiled import not_converged, read_solution, solved_board
@@ -24,6 +25,7 @@ from prm_env.solver.tally import TALLY
 
 # Each compiled call does about this many links' worth of solves, so that Ctrl-C is heard between calls.
 LINKS_PER_CALL = 2**26
+LINKS_PER_THREAD = 2**18  # less work than this does not pay for waking one
 
 
 class StateView:
@@ -113,16 +115,14 @@ class Probe(StateView):
         if not self._legal[moves].all():
             raise self._illegal(moves[~self._legal[moves]][0])
         floor, scores = checks.number("floor", floor), np.zeros(len(ends) - 1)
-        threads = max(1, min(numba.get_num_threads(), len(scores) // 8))
+        cost = (len(self._board.links.tiles) + 1000) * max(1, 2 * len(self._board.settings.starts))
+        threads = max(1, min(thread_count(), len(scores), len(scores) * cost // LINKS_PER_THREAD))
         boards = [self._board, *(self._board.copy() for _ in range(threads - 1))]
-        handles = rules.new_list(self._board.handle, threads)
-        for i, board in enumerate(boards[1:], 1):
-            rules.put(handles, i, board.handle)
-        cost = len(self._board.links.tiles) * max(1, 4 * len(self._board.settings.starts))
-        batch = threads * math.ceil(LINKS_PER_CALL / (cost + 1000))
+        batch = threads * math.ceil(LINKS_PER_CALL / cost)
         for first in range(0, len(scores), batch):
             part = scores[first : first + batch]
-            search.score_all(handles, moves, ends[first:], floor, bool(best_only), part)
+            work = moves, ends[first:], floor, bool(best_only), part, np.zeros(1, np.int64)
+            together([partial(search.score_all, board.handle, *work) for board in boards])
             TALLY.calls += len(part)
             if part.min() < 0:
                 raise not_converged()

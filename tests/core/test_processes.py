@@ -14,7 +14,7 @@ import prm_env
 def run(folder, script, *arguments, **variables):
     """The output of a script in a new interpreter. A worker that hangs fails the test."""
     (folder / "script.py").write_text(script)
-    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_THREADING_LAYER"}
+    environment = dict(os.environ)
     done = subprocess.run(
         [sys.executable, "script.py", *arguments],
         cwd=folder,

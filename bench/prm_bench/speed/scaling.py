@@ -20,11 +20,15 @@ _START = f"import gymnasium; env = gymnasium.make({environment_id(False)!r}); en
 
 
 def vector(effort: Effort) -> Iterator[Ratio]:
-    """Every copy mutes 100 users in a random order and stops, so the resets are part of the time."""
+    """Every copy mutes 100 users in a random order and stops, so the resets are part of the time.
+
+    As in training, the copies are at different points of their episodes.
+    """
     copies, rng = 8 if effort.quick else 64, np.random.default_rng(0)
     moves = np.array([rng.permutation(200)[:MAX_MOVES] for _ in range(copies)]).T
     # The step after the stop is the one that resets.
-    actions = np.vstack([moves, np.full((2, copies), 200)])
+    episode = np.vstack([moves, np.full((2, copies), 200)])
+    actions = np.column_stack([np.roll(column, rng.integers(len(column))) for column in episode.T])
 
     def play(envs: Any) -> float:
         return seconds(lambda: [envs.step(row)[1] for row in actions]) / actions.size

@@ -1,0 +1,247 @@
+"""The two products with the gains: forward to the interference, and back to the sources' prices.
+
+Each exists in two precisions. The rough one reads float32 tiles, which hold gain·psd_unit / noise, and
+takes half the time. It steers the iteration and fills observations; every utility reported comes from
+the exact one.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from prm_env.compiler import inlined, inner
+from prm_env.kernel.simd import (
+    TILE,
+    as_tile,
+    clear,
+    greater,
+    if_positive,
+    lesser,
+    load_tile,
+    most,
+    positive_part,
+    store,
+    total,
+)
+
+CHUNK = 16 * TILE  # ports summed at a time on the way back, so that their tiles stay in the cache
+# Rough factors below this count as zero, since subnormal products are a hundred times slower.
+NEGLIGIBLE = 1e-15
+
+
+@inner
+def _weight(value: float, tiles: Any, b: Any) -> float:
+    """An emission in the units of these tiles."""
+    if tiles.itemsize == 8:
+        return value
+    value *= b.per_psd_unit
+    return value if value > NEGLIGIBLE else 0.0
+
+
+@inner
+def _store_sums(b: Any, tiles: Any, target: Any, p: int, far: Any, near: Any, with_noise: float) -> None:
+    """Write what a tile's unmuted and muted listeners hear."""
+    noise = load_tile(b.port_noise, p)
+    unit = noise if tiles.itemsize == 4 else as_tile(target, 1.0)
+    muted = unit * far + noise * with_noise
+    store(target, p, muted + unit * near)
+    store(target, len(b.port_cell) + p, muted)
+
+
+@inner
+def _hear_downlink(b: Any, tiles: Any, listed: Any) -> None:
+    emission, n_sources = b.emission, len(b.source_cell)
+    for s in range(n_sources):
+        listed[2 * s] = _weight(emission[s] + emission[n_sources + s], tiles, b)
+        listed[2 * s + 1] = _weight(emission[s], tiles, b)
+    # Two tiles at a time keep four sums in flight. An odd last tile is summed twice.
+    for p in range(0, len(b.port_cell), 2 * TILE):
+        q = min(p + TILE, len(b.port_cell) - TILE)
+        far_p = far_q = near_p = near_q = as_tile(tiles, 0.0)
+        for s in range(n_sources):
+            gain_p, gain_q = (
+                load_tile(tiles, p * n_sources + s * TILE),
+                load_tile(tiles, q * n_sources + s * TILE),
+            )
+            outer_p, outer_q = positive_part(gain_p), positive_part(gain_q)
+            everyone, unmuted = listed[np.uint64(2 * s)], listed[np.uint64(2 * s + 1)]
+            far_p += outer_p * everyone
+            far_q += outer_q * everyone
+            near_p += (outer_p - gain_p) * unmuted
+            near_q += (outer_q - gain_q) * unmuted
+        _store_sums(b, tiles, b.heard, p, far_p, near_p, 1.0)
+        _store_sums(b, tiles, b.heard, q, far_q, near_q, 1.0)
+
+
+@inner
+def _list_sources(b: Any, tiles: Any, listed: Any, side: int, at: int, threshold: float) -> int:
+    """From `at` on, list a side's transmitting sources whose cell's load passes `threshold`.
+
+    `listed` gets everyone's emission, the unmuted users', ν and ν − 1 for each. Returns the list's end.
+    """
+    n_sources, emission, cell, offset = len(b.source_cell), b.emission, b.source_cell, b.listed_tile
+    overlap, place = b.overlap_load[side * len(b.cell_load) :], np.uint64(at)
+    for s in range(
+        np.uint64(b.first_uplink_source * side), np.uint64(n_sources if side else b.first_uplink_source)
+    ):
+        nu = overlap[cell[s]]
+        if nu > threshold:
+            everyone, row = emission[s] + emission[s + np.uint64(n_sources)], listed[place * np.uint64(4) :]
+            offset[place] = s * np.uint64(TILE)
+            row[0], row[1], row[2], row[3] = (
+                _weight(everyone, tiles, b),
+                _weight(emission[s], tiles, b),
+                nu,
+                nu - 1,
+            )
+            place += np.uint64(everyone > 0)
+    return np.int64(place)
+
+
+@inner
+def _port_load(b: Any, tiles: Any, p: int) -> Any:
+    nu = load_tile(b.port_load, p)
+    return as_tile(tiles, greater(nu, NEGLIGIBLE) if tiles.itemsize == 4 else nu)
+
+
+@inner
+def _hear_duplex(b: Any, tiles: Any, listed: Any) -> None:
+    offset, n_sources = b.listed_tile, len(b.source_cell)
+    down = _list_sources(b, tiles, listed, 0, 0, 0.0)
+    up = _list_sources(b, tiles, listed, 1, down, 0.0)
+    # The two modes overlap only where two loads add up to more than 1, so one of them passes ½.
+    busy_down = _list_sources(b, tiles, listed, 0, up, 0.5)
+    busy_up = _list_sources(b, tiles, listed, 1, busy_down, 0.5)
+    for p in range(0, len(b.port_cell), TILE):
+        uplink, nu, row = p >= b.first_uplink_port, _port_load(b, tiles, p), p * n_sources
+        inverse, far, near = 1.0 / nu, as_tile(tiles, 0.0), as_tile(tiles, 0.0)
+        if not b.uplink_ratio:
+            if most(nu) > 0.5:
+                first, end = (0, down) if uplink else (down, up)
+            else:
+                first, end = (up, busy_down) if uplink else (busy_down, busy_up)
+            for i in range(np.uint64(first), np.uint64(end)):
+                source = listed[i * np.uint64(4) :]
+                gain = load_tile(tiles, row + offset[i]) * lesser(
+                    greater((nu + source[3]) * inverse, 0.0), 1.0
+                )
+                outer = positive_part(gain)
+                far += outer * source[0]
+                near += (outer - gain) * source[1]
+        _store_sums(b, tiles, b.heard_across, p, far, near, 0.0)
+        first, end = (down, up) if uplink else (0, down)
+        for i in range(np.uint64(first), np.uint64(end)):
+            source = listed[i * np.uint64(4) :]
+            gain = load_tile(tiles, row + offset[i]) * lesser(inverse * source[2], 1.0)
+            outer = positive_part(gain)
+            far += outer * source[0]
+            near += (outer - gain) * source[1]
+        _store_sums(b, tiles, b.heard, p, far, near, 1.0)
+
+
+@inlined
+def _hear(b: Any, tiles: Any, listed: Any) -> None:
+    if b.n_sides == 1:
+        _hear_downlink(b, tiles, listed)
+    else:
+        _hear_duplex(b, tiles, listed)
+
+
+@inlined
+def hear(b: Any, rough: bool) -> None:
+    """Fill `heard` from `emission`."""
+    if rough:
+        _hear(b, b.rough_tiles, b.listed.view(np.float32))
+    else:
+        _hear(b, b.tiles, b.listed)
+
+
+@inner
+def _carry_back_downlink(b: Any, tiles: Any, price: Any) -> None:
+    out, n_sources, n_ports = b.source_price, len(b.source_cell), len(b.port_cell)
+    for first in range(0, n_ports, CHUNK):
+        end = min(first + CHUNK, n_ports)
+        for s in range(n_sources):
+            far = near = as_tile(tiles, 0.0)
+            for p in range(first, end, TILE):
+                gain = load_tile(tiles, p * n_sources + s * TILE)
+                outer = positive_part(gain)
+                far += outer * load_tile(price, n_ports + p)
+                near += (outer - gain) * load_tile(price, p)
+            out[s] += total(far)
+            out[n_sources + s] += total(near)
+
+
+@inner
+def _carry_back_duplex(b: Any, tiles: Any, price: Any) -> None:
+    """As in the downlink, with the gains weighted by C; and the price of each load that C depends on."""
+    out, n_sources, n_ports, n = b.source_price, len(b.source_cell), len(b.port_cell), len(b.cell_load)
+    clear(b.overlap_price)
+    for p in range(0, n_ports, TILE):
+        uplink, nu, slope = p >= b.first_uplink_port, _port_load(b, tiles, p), as_tile(tiles, 0.0)
+        inverse, open_price, any_price, fullest = (
+            1.0 / nu,
+            load_tile(price, p),
+            load_tile(price, n_ports + p),
+            most(nu),
+        )
+        for s in range(n_sources):
+            group = b.source_cell[s] + (n if s >= b.first_uplink_source else 0)
+            other = b.overlap_load[group]
+            if (s >= b.first_uplink_source) == uplink:
+                factor = lesser(inverse * other, 1.0)
+                by_other = if_positive(1.0 - factor, inverse, 0.0)
+                by_own = by_other * factor * -1.0
+            elif b.uplink_ratio or fullest + other <= 1:
+                continue
+            else:
+                factor = lesser(greater((nu + (other - 1.0)) * inverse, 0.0), 1.0)
+                by_other = if_positive(factor * (1.0 - factor), inverse, 0.0)
+                by_own = by_other * (1.0 - factor)
+            gain = load_tile(tiles, p * n_sources + s * TILE)
+            outer = positive_part(gain)
+            far, near = outer * any_price, (outer - gain) * open_price
+            out[s] += total(far * factor)
+            out[n_sources + s] += total(near * factor)
+            priced = far * _weight(b.emission[s] + b.emission[n_sources + s], tiles, b)
+            priced += near * _weight(b.emission[s], tiles, b)
+            b.overlap_price[group] += total(priced * by_other)
+            slope += priced * by_own
+        store(b.port_slope, p, slope)
+    for p in range(n_ports):
+        b.overlap_price[b.port_cell[p] + (n if p >= b.first_uplink_port else 0)] += b.port_slope[p]
+
+
+@inlined
+def _carry_back(b: Any, tiles: Any, price: Any) -> None:
+    n_ports, rough = len(b.port_cell), tiles.itemsize == 4
+    for p in range(0, n_ports, TILE):
+        unit = load_tile(b.port_noise, p) if rough else as_tile(b.port_noise, 1.0)
+        unmuted = load_tile(b.port_price, p) * unit
+        # Muted users hear only the far cells, and unmuted ones hear those too.
+        everyone, least = unmuted + load_tile(b.port_price, n_ports + p) * unit, NEGLIGIBLE * rough
+        store(price, p, if_positive(unmuted - least, unmuted, 0.0))
+        store(price, n_ports + p, if_positive(everyone - least, everyone, 0.0))
+    if b.n_sides == 1:
+        _carry_back_downlink(b, tiles, price)
+    else:
+        _carry_back_duplex(b, tiles, price)
+
+
+@inner
+def carry_back(b: Any, weight: Any, rough: bool) -> None:
+    """Fill `emission_price`, given what a unit of interference costs each user."""
+    price, slot = b.port_price, b.heard_slot
+    clear(price)
+    clear(b.source_price)
+    for k in range(b.n_users):
+        price[slot[k]] += weight[k]
+    if rough:
+        _carry_back(b, b.rough_tiles, b.listed.view(np.float32))
+    else:
+        _carry_back(b, b.tiles, b.listed)
+    n_sources, by_source, by_slot = len(b.source_cell), b.source_price, b.emission_price
+    unit = b.per_psd_unit if rough else 1.0
+    for s in range(n_sources):
+        by_slot[s] = (by_source[s] + by_source[n_sources + s]) * unit
+        by_slot[n_sources + s] = by_source[s] * unit
