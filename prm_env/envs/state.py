@@ -1,5 +1,7 @@
 """Where an episode stands."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,6 +52,10 @@ class State(StateView):
         status["initial_utility"], status["last_move"] = self.initial_utility, -1
         status["transition"] = self.limits.transition
         board.indicator[:k] /= self.indicator + (self.indicator.sum() / k or 1.0)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling and deep-copying make arrays writable again.
+        vars(self).update(state, indicator=checks.frozen(state["indicator"]))
 
     @property
     def network(self) -> Network:

@@ -33,8 +33,7 @@ class Settings(NamedTuple):
 
 
 STATUS = np.dtype(
-    [(name, np.float64) for name in ("utility", "upper", "initial_utility", "previous_utility")]
-    + [(name, np.float64) for name in ("transition",)]
+    [(name, np.float64) for name in ("utility", "initial_utility", "previous_utility", "transition")]
     + [(name, np.int64) for name in ("iterations", "settled", "unsettled_starts", "n_muted")]
     + [(name, np.int64) for name in ("previous_settled", "previous_unsettled_starts")]
     + [(name, np.int64) for name in ("last_move", "refusals", "finished", "calls")],

@@ -14,8 +14,9 @@ STALL = 8  # accelerated iterations without a narrower certificate before fallin
 # With C live, its rounding errors are larger.
 EXACT_BELOW, EXACT_BELOW_LIVE = 1 + 4e-6, 1 + 3e-5
 ROUGH_ITERATIONS = 40
-# Fast SAFP steps all the way to T(w) once, three quarters of it until this iteration, and then half-way.
-BOLD_ITERATIONS = 12
+# Fast SAFP steps half-way to T(w), and three quarters of the way between these iterations. Long first
+# strides would take all starts to the same fixed point.
+BOLD_FROM, BOLD_UNTIL = 2, 12
 # It is accelerated only this close to a fixed point, so as not to change which one a start reaches.
 NEARLY_SETTLED = 1.05
 KNOWN_WITHIN = 0.15  # shares this close to a fixed point, for every user, are bound for it
@@ -106,7 +107,7 @@ def iterate(b: Any, floor: float, live_overlap: bool, limit: int, known: bool) -
         limit: the most iterations.
         known: `best_share` is a fixed point; stop on the way to it.
 
-    The board is left with shares on the budget, their evaluation and their bounds. Those are exact
+    The board is left with shares on the budget, their evaluation and their utility. Those are exact
     unless the outcome is ABANDONED or KNOWN.
     """
     status = b.status[0]
@@ -123,7 +124,7 @@ def iterate(b: Any, floor: float, live_overlap: bool, limit: int, known: bool) -
         if rough and (upper <= lower * (1 + TOLERANCE) or lower <= 1e-300):
             rough = False
             lower, upper = evaluate(b, rough)
-        status.utility, status.upper = lower, upper
+        status.utility = lower
         status.iterations += 1
         if upper <= lower * (1 + TOLERANCE):
             # Bounds out of range mean that T(w) has left floating point for every user.
@@ -137,11 +138,8 @@ def iterate(b: Any, floor: float, live_overlap: bool, limit: int, known: bool) -
         width = upper / lower
         rough &= width > (EXACT_BELOW_LIVE if live_overlap else EXACT_BELOW)
         approaching = live_overlap and not remembered and width > NEARLY_SETTLED
-        if approaching and iteration == 0:
-            copy(b.requirement, b.share)
-            continue
         if damped or approaching:
-            _damp(b, approaching and iteration < BOLD_ITERATIONS)
+            _damp(b, approaching and BOLD_FROM <= iteration < BOLD_UNTIL)
             damped, narrowest = max(damped - 1, 0), 1e308
             continue
         if width < narrowest:

@@ -64,7 +64,7 @@ def _safp(b: Any) -> None:
             best, status.settled = utility, settled
             copy(b.share, b.best_share)
     copy(b.best_share, b.share)
-    status.utility = status.upper = refresh(b)
+    status.utility = refresh(b)
 
 
 @inner

@@ -125,7 +125,7 @@ def run_start(
         satisfaction = share[wanted] / requirement[wanted]
         if satisfaction.max() <= satisfaction.min() * (1 + tolerance):
             return share, True, iterations
-        stride = 1 if iterations == 1 else 0.75 if iterations <= 12 else 0.5
+        stride = 0.75 if 3 <= iterations <= 12 else 0.5
         share = share ** (1 - stride) * requirement**stride
         share *= budget / model.norm(share)
     return share, False, iterations
