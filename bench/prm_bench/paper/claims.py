@@ -91,12 +91,14 @@ def _added(at: int) -> Statistic:
     return lambda data: _of_means("successive", "none")([data[at]])
 
 
-def _growth(data: Sequence[pd.DataFrame]) -> Estimate:
+def _growth(muted: str) -> Statistic:
     def growth(*columns: Any, axis: int) -> Any:
         low_muted, low, high_muted, high = (column.mean(axis=axis) for column in columns)
         return (high_muted / high) / (low_muted / low)
 
-    return statistics.bootstrap(growth, *(data[i][name] for i in (0, -1) for name in ("successive", "none")))
+    return lambda data: statistics.bootstrap(
+        growth, *(data[i][name] for i in (0, -1) for name in (muted, "none"))
+    )
 
 
 _RAISES, _WIDENS = "Muting clearly raises utility", "Muting widens the efficient region"
@@ -128,7 +130,8 @@ DUPLEX = (
     Claim("doubles", "SAFP doubles FIX", "SAFP / FIX", _of_means("none", "fix"), 1.8),
     Claim("adds-low", _ADDS, f"muting / SAFP at distance {_LOW}", _added(0), 1.2, 2),
     Claim("adds-high", _ADDS, f"muting / SAFP at distance {_HIGH}", _added(-1), 1.2, 2),
-    Claim("grows", _GROWS, f"that ratio at {_HIGH} / at {_LOW}", _growth, 1),
+    Claim("grows", _GROWS, f"that ratio at {_HIGH} / at {_LOW}", _growth("successive"), 1),
+    Claim("grows-always", _GROWS, "the same without the trigger", _growth("untriggered"), 1),
     Claim("indicator", _BETTER, "muting by w∞ / by I", _of_means("successive", "interference"), 1),
 )
 

@@ -58,6 +58,8 @@ def _duplex(name: str, label: str, settings: Mapping[str, Any], **method: Any) -
     return Variation(name, label, settings, Method(**method), downlink=False)
 
 
+_ISOLATED = {"isolation_db": 100}
+
 VARIATIONS = (
     Variation("default", "No change", method=Method(first_order=True)),
     *(
@@ -76,6 +78,15 @@ VARIATIONS = (
     _duplex("no-trigger-isolation-0", "No trigger, isolation 0 dB", {"isolation_db": 0}, trigger=False),
     Variation("louder-uplink", "Uplink target 20 dB higher", downlink=False, uplink_boost_db=20),
     _duplex("fix-quarter", "FIX gives the uplink a quarter", {}, uplink_ratio=0.25, muting=False),
+    _duplex(
+        "fix-quarter-isolated", "A quarter, isolation 100 dB", _ISOLATED, uplink_ratio=0.25, muting=False
+    ),
+    _duplex(
+        "loss-30-isolated",
+        "Loss 30 dB, isolation 100 dB",
+        _ISOLATED | {"penetration_loss_db": 30},
+        muting=False,
+    ),
     _duplex("starts-50", "50 starts", {}, starts=50, muting=False),
     _duplex("nested", "Nested SAFP", {}, nested=True, muting=False),
 )
