@@ -55,6 +55,7 @@ def test_verdicts_follow_the_data():
                 "none": safp * fix,
                 "successive": safp * fix * (1.5 + slope * d),
                 "interference": fix,
+                "untriggered": safp * fix * (1.5 + slope * d),
             }
             for d in plan.DISTANCES
         }

@@ -27,7 +27,12 @@ def test_every_timed_step_runs_the_solver():
 
 def test_targets_and_units():
     assert [Ratio("", "", 9, target).met for target in (("≥", 10), ("≤", 10), None)] == [False, True, None]
-    assert [duration(value) for value in (2, 0.0315, 9.997e-4, 4e-7)] == ["2 s", "31.5 ms", "1000 µs", "400 ns"]
+    assert [duration(value) for value in (2, 0.0315, 9.997e-4, 4e-7)] == [
+        "2 s",
+        "31.5 ms",
+        "1000 µs",
+        "400 ns",
+    ]
 
 
 def run(capsys, *arguments):
