@@ -55,7 +55,7 @@ def flag(name: str, value: object) -> bool:
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """The array itself, made read-only."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 

@@ -1,7 +1,7 @@
 """The optional parts of a network, and its dense form."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from prm_env.errors import InputError
 
 class Validated:
     """Base of frozen dataclasses that replace their fields by checked, read-only copies."""
+
+    @classmethod
+    def _unchecked(cls, **values: Any) -> Self:
+        """An instance that takes over its arrays as they are. Every field must be given."""
+        instance = object.__new__(cls)
+        instance.__setstate__(values)
+        return instance
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)

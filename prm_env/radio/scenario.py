@@ -1,7 +1,7 @@
 """The network generator."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -95,6 +95,10 @@ class Scenario:
         return propagation.Antennas.of(self.layout, self.n_picos, self.radio)
 
     @cached_property
+    def _user_noise(self) -> float:
+        return self.radio.user_noise
+
+    @cached_property
     def _area(self) -> tuple[Floats, Floats]:
         corner = self.layout.xy_m.min(axis=0) - self.margin_m
         return corner, self.layout.xy_m.max(axis=0) + self.margin_m - corner
@@ -114,7 +118,7 @@ class Scenario:
         cells, (corner, extent) = self._cells, self._area
         cell_xy = np.concatenate([self.layout.xy_m, corner + extent * rng.random((self.n_picos, 2))])
         user_xy, demand, user_ids = self._draw_users(rng)
-        bandwidth = self.bandwidth_mhz * 1e6
+        bandwidth = float(self.bandwidth_mhz) * 1e6
         psd = cells.power_w / bandwidth
 
         long_term = propagation.cell_to_user(cells, cell_xy, user_xy, self.penetration_loss_db, rng)
@@ -124,7 +128,8 @@ class Scenario:
         neighbours = strongest_neighbours(received, serving, self.n_neighbours)
         del received
 
-        uplink = switchable = cross = None
+        uplink: Bools | None = np.zeros(self.n_users, bool)
+        switchable, cross = uplink, None
         if self.duplex:
             uplink = self._draw_directions(serving, demand, neighbours, rng)
             if uplink is None:
@@ -133,23 +138,30 @@ class Scenario:
             own_gain = long_term[np.arange(self.n_users), serving]
             cross = self._draw_cross_links(cell_xy, user_xy, serving, own_gain, rng)
         ids = self.layout.ids
-        return Network(
-            gain,
-            psd,
-            np.full(self.n_users, self.radio.user_noise),
-            demand,
-            bandwidth,
-            serving,
-            neighbours,
-            duplex=self.duplex,
-            uplink=uplink,  # type: ignore[arg-type]
-            switchable=switchable,  # type: ignore[arg-type]
+        # Checking and copying what is right by construction would take a fifth of a reset.
+        network = Network._unchecked(
+            gain=gain,
+            psd=psd,
+            noise=np.full(self.n_users, self._user_noise),
+            demand=demand,
+            bandwidth=bandwidth,
+            serving=serving,
+            neighbours=neighbours,
+            per_link=False,
+            duplex=bool(self.duplex),
+            uplink=uplink,
+            switchable=switchable,
             cross=cross,
-            geometry=Geometry(user_xy, cell_xy, cells.azimuth_deg, cells.pico),
+            geometry=Geometry._unchecked(
+                user_xy_m=user_xy, cell_xy_m=cell_xy, azimuth_deg=cells.azimuth_deg, pico=cells.pico
+            ),
             user_ids=user_ids,
             cell_ids=ids and (*ids, *(f"pico-{i + 1}" for i in range(self.n_picos))),
             seed=int(rng.integers(2**63)),
         )
+        # Only absurd constants can make a draw invalid, and the full check then names the cause.
+        extremes = (gain.max(), network.own_gain.min(), psd.min(), psd.max(), demand.max(), self._user_noise)
+        return network if all(0 < value < math.inf for value in extremes) else replace(network)
 
     def _draw_users(self, rng: np.random.Generator) -> tuple[Floats, Floats, tuple[str, ...] | None]:
         demand = 1e6 * self.max_demand_mbps * (1 - rng.random(self.n_users))

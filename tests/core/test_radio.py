@@ -174,3 +174,17 @@ def test_asymmetry_spreads_the_cells_uplink_shares():
 def test_wrong_settings_are_named(settings, message):
     with pytest.raises(InputError, match=message):
         Scenario(**{"n_users": 12} | settings)(0)
+
+
+@pytest.mark.parametrize("settings", [{}, {"duplex": True}, {"n_users": 1}, {"fading": False, "n_picos": 0}])
+def test_a_drawn_network_passes_every_check_unchanged(settings):
+    drawn = Scenario(**settings)(0)
+    assert replace(drawn, geometry=replace(drawn.geometry)) == drawn
+    parts = [*vars(drawn).values(), *vars(drawn.geometry).values()]
+    assert not any(part.flags.writeable for part in parts if isinstance(part, np.ndarray))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_constants_that_overflow_are_refused():
+    with pytest.raises(InputError, match=r"gain.* is inf"):
+        Scenario(radio=Radio(user_antenna_gain_dbi=1e5))(0)
