@@ -1,4 +1,7 @@
-"""Learned policies. Playing needs no torch; `vec_env`, `torch_policy` and `training` need the `agents` extra."""
+"""Learned policies.
+
+Playing needs no torch. `vec_env`, `torch_policy` and `training` need the `agents` extra.
+"""
 
 from prm_agents.agent import Agent, load
 from prm_agents.features import AgentObserver

@@ -17,7 +17,15 @@ LIMIT = 4.0
 # The network reads these by position: the share, then for each kind of move whether it is open and
 # whether it can be taken back.
 SHARE, CAN_MUTE, LAST_MOVED, CAN_TOGGLE, LAST_TOGGLED = range(5)
-_STATE = ("share", "can_mute", "last_moved", "can_toggle", "last_toggled", "log_share", "log_utility")
+_STATE: tuple[str, ...] = (
+    "share",
+    "can_mute",
+    "last_moved",
+    "can_toggle",
+    "last_toggled",
+    "log_share",
+    "log_utility",
+)
 _STATE += ("muted_part", "mean_load", "last_change", "relative_last_change", "share_ratio")
 _COPIED = (
     "muted",

@@ -86,7 +86,7 @@ def judge(weights: Mapping[str, Any], batch: Mapping[str, Any], backend: Backend
 
 
 def by_move(inputs: Any, verdicts: Any, duplex: bool, xp: Any) -> tuple[Any, Any, Any]:
-    """Three (B, moves) arrays: which moves are open, which can be taken back, and the verdict on playing each."""
+    """(B, moves) arrays: which moves are open, which can be taken back, and the verdict on each action."""
     kinds = [(CAN_MUTE, LAST_MOVED, 0), (CAN_TOGGLE, LAST_TOGGLED, 2)][: 1 + duplex]
     is_open = xp.concatenate([inputs[..., column] > 0 for column, _, _ in kinds], 1)
     is_last = xp.concatenate([inputs[..., column] > 0 for _, column, _ in kinds], 1)

@@ -119,7 +119,8 @@ def _blueprint(record: Any, path: Path) -> Blueprint:
         raise InputError(f'{path} does not describe an agent: it lacks "format": "{FORMAT}".')
     if record.get("version") != VERSION:
         raise InputError(
-            f"{path} has format version {record.get('version')!r}, and this release reads {VERSION}. Upgrade prm-env."
+            f"{path} has format version {record.get('version')!r}, and this release reads {VERSION}. "
+            "Upgrade prm-env."
         )
     valid = {
         "network": lambda value: value in ("graph", "mlp"),
@@ -136,8 +137,9 @@ def _blueprint(record: Any, path: Path) -> Blueprint:
     stated = record.get("features")
     if stated != blueprint.features:
         odd = sorted(set(map(str, stated if isinstance(stated, list) else [])) ^ set(blueprint.features))
+        difference = f"they differ in {', '.join(odd)}" if odd else "their order differs"
         raise InputError(
             f"{path} was made for other features than this release computes "
-            f"({'they differ in ' + ', '.join(odd) if odd else 'their order differs'}). Train the agent again."
+            f"({difference}). Train the agent again."
         )
     return blueprint

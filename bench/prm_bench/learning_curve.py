@@ -15,7 +15,7 @@ def draw_learning_curve(log: Sequence[Mapping[str, Any]], baselines: Mapping[str
     steps, gains = ([line[key] for line in log] for key in ("steps", "validation_gain"))
     axes.plot(steps, gains, label="agent", zorder=3, **drawing.style(0))
     for index, (name, gain) in enumerate(baselines.items(), 1):
-        axes.axhline(gain, label=name, **drawing.style(index) | {"marker": None})
+        axes.axhline(gain, label=name, **drawing.style(index)).set_marker("")
     if imitated := [line["steps"] for line in log if line["phase"] == "imitation"]:
         axes.axvspan(0, imitated[-1], color="0.93", zorder=0, label="imitation")
     best = gains.index(max(gains))

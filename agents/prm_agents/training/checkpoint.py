@@ -63,7 +63,8 @@ def open_run(folder: Path, identity: dict[str, Any]) -> Checkpoint:
         if stored.get(name) != value:
             detail = "" if name == "scenario" else f": {stored.get(name)!r} then, {value!r} now"
             raise InputError(
-                f"{folder} holds a run with another {name}{detail}. Repeat its command, or choose another folder."
+                f"{folder} holds a run with another {name}{detail}. "
+                "Repeat its command, or choose another folder."
             )
     best = {name.removeprefix("best/"): arrays.pop(name) for name in list(arrays) if name.startswith("best/")}
     return Checkpoint(identity, record["baselines"], record["log"], arrays, best)

@@ -46,7 +46,7 @@ def demonstrate(generator: Any, seed: int, toggles: bool, budget: int) -> tuple[
     allowed = state.mask[:-1]
     made = anneal(state.probe(), allowed, budget, rng)
     best = state.probe()
-    for move in np.flatnonzero(made):
+    for move in np.flatnonzero(made).tolist():
         best.move(move)
     # The true loss is zero away from the fullest cells, although those cells are full after a few slips.
     stake = np.abs(best.estimate(16, 1).gain) * allowed
@@ -85,7 +85,8 @@ def _read(path: Path, stamp: str) -> dict[str, Any]:
         with safe_open(path, "np") as file:
             if (file.metadata() or {}).get("recipe") != stamp:
                 raise InputError(
-                    f"{path.parent} holds demonstrations for another scenario or budget. Choose another folder."
+                    f"{path.parent} holds demonstrations for another scenario or budget. "
+                    "Choose another folder."
                 )
             return {name: file.get_tensor(name) for name in ("seeds", "toggles", "made", "stake")}
     except SafetensorError as error:

@@ -17,7 +17,7 @@ from prm_agents.training.demonstrations import Demonstrations
 from prm_env.envs import FlexibleDuplexEnv, PartialMutingEnv
 
 BATCH = 32
-# Neighbouring states are nearly alike, so a run of sure and right moves is played without looking between them.
+# Neighbouring states are nearly alike, so a run of sure and right moves is played in one go.
 SURE, LONGEST_RUN = 1.5, 10
 KEEP = 0.7
 WORTH_PLAYING = 0.1  # a stake, times the number of moves, for which a stop is put off

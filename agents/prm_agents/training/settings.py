@@ -18,7 +18,7 @@ class Training:
         imitate: how many annealed networks to imitate first; 0 trains from nothing.
         passes: how often each of those is played.
         teacher_budget: annealing's solver calls for each user of such a network.
-        seed: fixes the initial weights, the sampling and PPO's networks. The imitated ones are always the same.
+        seed: fixes the initial weights, the sampling and PPO's networks. The imitated ones never vary.
         envs: copies of the environment.
         width, layers: the network's size; by default 32 and 2 for "graph", the stock 64 and 2 for "mlp".
         estimates: whether the graph network sees prices and first-order estimates.
