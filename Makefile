@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 
 # The quick benchmark, without torch or Ray.
 demo: $(VENV)/.core
-	$(BIN)/prm compare
+	$(BIN)/prm benchmark --quick
 
 # The kernel is compiled first, or each worker would compile it for itself.
 test: $(VENV)/.all

@@ -78,7 +78,6 @@ _SCRATCH = (
     "direct_price",  # (side, own cell or its neighbours, cell)
     "group_price",  # as `group_load`
     "emission_price",  # as `emission`
-    "port_slope",  # of the priced interference in the port's own load
     "listed",  # sources or prices in either precision: see `coupling`
     "images",  # (MEMORY, K)
     "residuals",  # (MEMORY, K)
@@ -104,8 +103,7 @@ def _cuts(n_users: int, n_cells: int, n_sides: int, s: int, p: int) -> tuple[Any
     sizes |= dict.fromkeys(("heard", "heard_across", "port_price"), 2 * p)
     sizes |= {
         "port_load": p,
-        "port_slope": p,
-        "listed": max(8 * s + 4, 2 * p),
+        "listed": max(8 * s + 4, (4 * n_sides - 2) * p),
         "images": MEMORY * k,
         "residuals": MEMORY * k,
     }
@@ -188,7 +186,7 @@ _GIVEN = _given_types()
 _BUFFER_TYPES = (types.float64[::1], types.uint32[::1], types.boolean[::1])
 HANDLE = HandleType([*_GIVEN.items(), *((name, _BUFFER_TYPES[at[0]]) for name, at in _PLACES.items())])
 # As a plain attribute, Numba finds the type sooner on every call.
-Handle._numba_type_ = HANDLE  # type: ignore[method-assign]
+Handle._numba_type_ = HANDLE  # type: ignore[method-assign, assignment]
 _allocate: Any = structref.new
 
 

@@ -13,10 +13,10 @@ from prm_env.compiler import inlined, inner
 from prm_env.kernel.simd import (
     TILE,
     as_tile,
+    at_most_1,
     clear,
     greater,
     if_positive,
-    lesser,
     load_tile,
     most,
     positive_part,
@@ -74,28 +74,33 @@ def _hear_downlink(b: Any, tiles: Any, listed: Any) -> None:
 
 
 @inner
-def _list_sources(b: Any, tiles: Any, listed: Any, side: int, at: int, threshold: float) -> int:
-    """From `at` on, list a side's transmitting sources whose cell's load passes `threshold`.
+def _list_sources(b: Any, tiles: Any, listed: Any, side: int, at: int) -> Any:
+    """From `at` on, list a side's transmitting sources. Returns the list's end.
 
-    `listed` gets everyone's emission, the unmuted users', ν and ν − 1 for each. Returns the list's end.
+    `listed` gets everyone's emission, the unmuted users', ν and ν − 1 for each.
     """
-    n_sources, emission, cell, offset = len(b.source_cell), b.emission, b.source_cell, b.listed_tile
-    overlap, place = b.overlap_load[side * len(b.cell_load) :], np.uint64(at)
-    for s in range(
-        np.uint64(b.first_uplink_source * side), np.uint64(n_sources if side else b.first_uplink_source)
-    ):
-        nu = overlap[cell[s]]
-        if nu > threshold:
-            everyone, row = emission[s] + emission[s + np.uint64(n_sources)], listed[place * np.uint64(4) :]
-            offset[place] = s * np.uint64(TILE)
-            row[0], row[1], row[2], row[3] = (
-                _weight(everyone, tiles, b),
-                _weight(emission[s], tiles, b),
-                nu,
-                nu - 1,
-            )
-            place += np.uint64(everyone > 0)
+    n_sources, cell, offset, place = len(b.source_cell), b.source_cell, b.listed_tile, np.uint64(at)
+    unmuted, muted, overlap = b.emission, b.emission[n_sources:], b.overlap_load[side * len(b.cell_load) :]
+    first, end = (b.first_uplink_source, n_sources) if side else (0, b.first_uplink_source)
+    for s in range(np.uint64(first), np.uint64(end)):
+        nu, everyone, row = overlap[cell[s]], unmuted[s] + muted[s], listed[place * np.uint64(4) :]
+        offset[place] = s * np.uint64(TILE)
+        row[0], row[1] = _weight(everyone, tiles, b), _weight(unmuted[s], tiles, b)
+        row[2], row[3] = nu, nu - 1
+        place += np.uint64((everyone > 0) & (nu > 0))
     return np.int64(place)
+
+
+@inner
+def _list_busy(b: Any, listed: Any, first: int, end: int, at: int) -> int:
+    """From `at` on, list again those of a list whose cell's load passes ½."""
+    for i in range(first, end):
+        if listed[4 * i + 2] > 0.5:
+            b.listed_tile[at] = b.listed_tile[i]
+            for j in range(4):
+                listed[4 * at + j] = listed[4 * i + j]
+            at += 1
+    return at
 
 
 @inner
@@ -107,11 +112,11 @@ def _port_load(b: Any, tiles: Any, p: int) -> Any:
 @inner
 def _hear_duplex(b: Any, tiles: Any, listed: Any) -> None:
     offset, n_sources = b.listed_tile, len(b.source_cell)
-    down = _list_sources(b, tiles, listed, 0, 0, 0.0)
-    up = _list_sources(b, tiles, listed, 1, down, 0.0)
+    down = _list_sources(b, tiles, listed, 0, 0)
+    up = _list_sources(b, tiles, listed, 1, down)
     # The two modes overlap only where two loads add up to more than 1, so one of them passes ½.
-    busy_down = _list_sources(b, tiles, listed, 0, up, 0.5)
-    busy_up = _list_sources(b, tiles, listed, 1, busy_down, 0.5)
+    busy_down = _list_busy(b, listed, 0, down, up)
+    busy_up = _list_busy(b, listed, down, up, busy_down)
     for p in range(0, len(b.port_cell), TILE):
         uplink, nu, row = p >= b.first_uplink_port, _port_load(b, tiles, p), p * n_sources
         inverse, far, near = 1.0 / nu, as_tile(tiles, 0.0), as_tile(tiles, 0.0)
@@ -122,17 +127,18 @@ def _hear_duplex(b: Any, tiles: Any, listed: Any) -> None:
                 first, end = (up, busy_down) if uplink else (busy_down, busy_up)
             for i in range(np.uint64(first), np.uint64(end)):
                 source = listed[i * np.uint64(4) :]
-                gain = load_tile(tiles, row + offset[i]) * lesser(
-                    greater((nu + source[3]) * inverse, 0.0), 1.0
+                gain = load_tile(tiles, row + offset[i]) * at_most_1(
+                    positive_part((nu + source[3]) * inverse)
                 )
                 outer = positive_part(gain)
                 far += outer * source[0]
                 near += (outer - gain) * source[1]
-        _store_sums(b, tiles, b.heard_across, p, far, near, 0.0)
+        if tiles.itemsize == 8:
+            _store_sums(b, tiles, b.heard_across, p, far, near, 0.0)
         first, end = (down, up) if uplink else (0, down)
         for i in range(np.uint64(first), np.uint64(end)):
             source = listed[i * np.uint64(4) :]
-            gain = load_tile(tiles, row + offset[i]) * lesser(inverse * source[2], 1.0)
+            gain = load_tile(tiles, row + offset[i]) * at_most_1(inverse * source[2])
             outer = positive_part(gain)
             far += outer * source[0]
             near += (outer - gain) * source[1]
@@ -176,40 +182,50 @@ def _carry_back_downlink(b: Any, tiles: Any, price: Any) -> None:
 def _carry_back_duplex(b: Any, tiles: Any, price: Any) -> None:
     """As in the downlink, with the gains weighted by C; and the price of each load that C depends on."""
     out, n_sources, n_ports, n = b.source_price, len(b.source_cell), len(b.port_cell), len(b.cell_load)
-    clear(b.overlap_price)
+    loads, inverses, slopes, fullest = (
+        price[2 * n_ports :],
+        price[3 * n_ports :],
+        price[4 * n_ports :],
+        price[5 * n_ports :],
+    )
     for p in range(0, n_ports, TILE):
-        uplink, nu, slope = p >= b.first_uplink_port, _port_load(b, tiles, p), as_tile(tiles, 0.0)
-        inverse, open_price, any_price, fullest = (
-            1.0 / nu,
-            load_tile(price, p),
-            load_tile(price, n_ports + p),
-            most(nu),
-        )
-        for s in range(n_sources):
-            group = b.source_cell[s] + (n if s >= b.first_uplink_source else 0)
-            other = b.overlap_load[group]
-            if (s >= b.first_uplink_source) == uplink:
-                factor = lesser(inverse * other, 1.0)
+        nu = _port_load(b, tiles, p)
+        store(loads, p, nu)
+        store(inverses, p, 1.0 / nu)
+        store(slopes, p, as_tile(tiles, 0.0))
+        fullest[p] = most(nu)
+    clear(b.overlap_price)
+    for s in range(n_sources):
+        uplink = s >= b.first_uplink_source
+        group = b.source_cell[s] + n * uplink
+        other, unmuted = b.overlap_load[group], _weight(b.emission[s], tiles, b)
+        everyone = _weight(b.emission[s] + b.emission[n_sources + s], tiles, b)
+        at_far = at_near = by_load = as_tile(tiles, 0.0)
+        for p in range(0, n_ports, TILE):
+            if (p >= b.first_uplink_port) == uplink:
+                inverse = load_tile(inverses, p)
+                factor = at_most_1(inverse * other)
                 by_other = if_positive(1.0 - factor, inverse, 0.0)
                 by_own = by_other * factor * -1.0
-            elif b.uplink_ratio or fullest + other <= 1:
+            elif b.uplink_ratio or fullest[p] + other <= 1:
                 continue
             else:
-                factor = lesser(greater((nu + (other - 1.0)) * inverse, 0.0), 1.0)
+                inverse = load_tile(inverses, p)
+                factor = at_most_1(positive_part((load_tile(loads, p) + (other - 1.0)) * inverse))
                 by_other = if_positive(factor * (1.0 - factor), inverse, 0.0)
                 by_own = by_other * (1.0 - factor)
             gain = load_tile(tiles, p * n_sources + s * TILE)
             outer = positive_part(gain)
-            far, near = outer * any_price, (outer - gain) * open_price
-            out[s] += total(far * factor)
-            out[n_sources + s] += total(near * factor)
-            priced = far * _weight(b.emission[s] + b.emission[n_sources + s], tiles, b)
-            priced += near * _weight(b.emission[s], tiles, b)
-            b.overlap_price[group] += total(priced * by_other)
-            slope += priced * by_own
-        store(b.port_slope, p, slope)
+            far, near = outer * load_tile(price, n_ports + p), (outer - gain) * load_tile(price, p)
+            priced = far * everyone + near * unmuted
+            at_far += far * factor
+            at_near += near * factor
+            by_load += priced * by_other
+            store(slopes, p, load_tile(slopes, p) + priced * by_own)
+        out[s], out[n_sources + s] = total(at_far), total(at_near)
+        b.overlap_price[group] += total(by_load)
     for p in range(n_ports):
-        b.overlap_price[b.port_cell[p] + (n if p >= b.first_uplink_port else 0)] += b.port_slope[p]
+        b.overlap_price[b.port_cell[p] + (n if p >= b.first_uplink_port else 0)] += slopes[p]
 
 
 @inlined

@@ -19,7 +19,7 @@ ROUGH_ITERATIONS = 40
 BOLD_FROM, BOLD_UNTIL = 2, 12
 # It is accelerated only this close to a fixed point, so as not to change which one a start reaches.
 NEARLY_SETTLED = 1.05
-KNOWN_WITHIN = 0.15  # shares this close to a fixed point, for every user, are bound for it
+KNOWN_WITHIN = 0.3  # shares this close to a fixed point, for every user, are nearly always bound for it
 CERTIFIED, ABANDONED, EXHAUSTED, KNOWN = range(4)
 
 

@@ -133,16 +133,27 @@ def on_bits(_: Any, bits: Any, value: Any) -> Any:
     return kind(bits, value), generate
 
 
-@intrinsic
-def positive_part(_: Any, vector: Any) -> Any:
-    """max(x, 0), on the bits as integers, which leaves the floating-point units to the products."""
+def _clamp(relation: str, bound: float) -> Any:
+    """Keeps a lane where it has this relation to `bound`, and gives `bound` elsewhere.
 
-    def emit(builder: Any, value: Any) -> Any:
-        bits = builder.bitcast(value, ir.VectorType(ir.IntType(vector.dtype.bitwidth), vector.lanes))
-        zero = bits.type(None)
-        return builder.bitcast(builder.select(builder.icmp_signed(">", bits, zero), bits, zero), value.type)
+    Comparing the bits as integers leaves the floating-point units to the products.
+    """
 
-    return _lanewise(emit, vector)
+    @intrinsic
+    def operation(_: Any, vector: Any) -> Any:
+        def emit(builder: Any, value: Any) -> Any:
+            words = ir.VectorType(ir.IntType(vector.dtype.bitwidth), vector.lanes)
+            bits, limit = builder.bitcast(value, words), builder.bitcast(value.type(bound), words)
+            return builder.bitcast(
+                builder.select(builder.icmp_signed(relation, bits, limit), bits, limit), value.type
+            )
+
+        return _lanewise(emit, vector)
+
+    return operation
+
+
+positive_part, at_most_1 = _clamp(">", 0.0), _clamp("<", 1.0)
 
 
 @intrinsic

@@ -1,7 +1,7 @@
 """Running one compiled function on several threads, which take their work from a shared counter.
 
-The calling thread works too. Numba's own pools were left aside: GNU OpenMP aborts a forked worker
-whose parent has used it, and the fork-safe one often ran both of its threads on one core.
+The calling thread works too. Numba's own pools do not fit: GNU OpenMP aborts a forked worker
+whose parent has used it, and the fork-safe one often runs both of its threads on one core.
 """
 
 import os

@@ -1,8 +1,12 @@
 """The dominant eigenpair of a non-negative matrix, reducible and periodic ones included."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from prm_env.checks import Floats
+from prm_env.compiler import entry
 
 NEGLIGIBLE = 1e-100
 
@@ -14,34 +18,73 @@ def perron_pair(matrix: Floats) -> tuple[float, Floats]:
     accuracy, and it doubles the power each time, so a small spectral gap costs little.
     """
     # Any positive shift breaks a cycle's periodicity. One below the radius hardly slows convergence.
-    shift = float(np.sqrt((matrix * matrix.T).max()) or np.abs(np.linalg.eigvals(matrix)).max())
+    shift = _strongest_pair(matrix) or float(np.abs(np.linalg.eigvals(matrix)).max())
     if shift == 0:
         return 0.0, np.zeros(len(matrix))
     with np.errstate(all="ignore"):
         return _by_squaring(matrix, shift) or _in_logarithms(matrix)
 
 
+@entry
+def _strongest_pair(matrix: Any) -> float:
+    """The largest gain around a loop of one or two steps, for each step: a lower bound on the radius."""
+    strongest = 0.0
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            strongest = max(strongest, matrix[i, j] * matrix[j, i])
+    return math.sqrt(strongest)
+
+
 def _by_squaring(matrix: Floats, shift: float) -> tuple[float, Floats] | None:
     """None if the powers' entries lie too far apart for floating point."""
-    power = matrix / shift
-    power.flat[:: len(power) + 1] += 0.25
-    power /= power.max()
+    power, vector = matrix / shift, np.empty(len(matrix))
+    _rescale(power, 0.25, 0.0)
     for squarings in range(3, 69, 3):
-        power = power @ power
-        power = power @ power
-        power = power @ power
-        power *= 1 / power.max()
-        if squarings >= 9:
-            vector = power.sum(axis=1)
-            image = matrix @ vector
-            radius = image.sum() / vector.sum()
-            # Without a loop among the components that count, a near eigenvector proves nothing.
-            if (np.abs(image / radius - vector) <= 1e-10 * vector + 1e-60).all() and power.trace() > 1e-30:
-                vector[vector < 1e-60] = 0
-                return float(radius), vector
-            # Subnormal numbers would slow the products down a hundredfold.
-            power[power < NEGLIGIBLE] = 0
+        power = power.dot(power)
+        power = power.dot(power)
+        power = power.dot(power)
+        # Subnormal numbers would slow the products down a hundredfold.
+        _rescale(power, 0.0, NEGLIGIBLE if squarings >= 9 else 0.0)
+        if squarings >= 9 and (radius := _eigenvalue(matrix, power, vector)):
+            return radius, vector
     return None
+
+
+@entry
+def _rescale(power: Any, shift: float, least: float) -> None:
+    """Add `shift` to the diagonal, scale the largest entry to 1, and drop those below `least`."""
+    entries, largest = power.reshape(-1), 0.0
+    for i in range(len(power)):
+        power[i, i] += shift
+    for i in range(len(entries)):
+        largest = entries[i] if entries[i] > largest else largest
+    unit = 1 / largest
+    for i in range(len(entries)):
+        entries[i] = 0.0 if entries[i] * unit < least else entries[i] * unit
+
+
+@entry
+def _eigenvalue(matrix: Any, power: Any, vector: Any) -> float:
+    """Put the power's row sums in `vector`. Returns their eigenvalue, or 0 if they have none yet."""
+    size, image = len(matrix), np.zeros(len(matrix))
+    trace = images = total = 0.0
+    for i in range(size):
+        row = 0.0
+        for j in range(size):
+            row += power[i, j]
+        vector[i], total, trace = row, total + row, trace + power[i, i]
+    for i in range(size):
+        row = 0.0
+        for j in range(size):
+            row += matrix[i, j] * vector[j]
+        image[i], images = row, images + row
+    radius = images / total
+    for i in range(size):
+        if not abs(image[i] / radius - vector[i]) <= 1e-10 * vector[i] + 1e-60:
+            return 0.0
+        vector[i] *= vector[i] >= 1e-60
+    # Without a loop among the components that count, a near eigenvector proves nothing.
+    return radius if trace > 1e-30 else 0.0
 
 
 def _in_logarithms(matrix: Floats) -> tuple[float, Floats]:
