@@ -1,0 +1,145 @@
+"""Short training runs."""
+
+import csv
+import json
+import runpy
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+import torch
+
+import prm_agents
+from prm_agents import mlp
+from prm_agents.training import learner
+from prm_agents.training.run import train
+from prm_agents.training.settings import Training
+from prm_bench.cli.main import main
+from prm_env import InputError, Scenario, hexagonal_layout
+
+TINY = Training(steps=256, envs=4, width=8, layers=1, validation=2, threads=1, teacher_budget=4)
+
+
+def scenario(users=12, **settings):
+    return Scenario(n_users=users, layout=hexagonal_layout(4, 250.0), n_picos=2, margin_m=100.0, **settings)
+
+
+@pytest.fixture
+def short_stages(monkeypatch):
+    monkeypatch.setattr(learner, "ROLLOUT", 64)
+    monkeypatch.setattr(learner, "STAGE_STEPS", {"graph": 128, "mlp": 128})
+    monkeypatch.setattr(learner, "GROUP", 4)
+    monkeypatch.setattr(learner, "GROUPS_PER_STAGE", 2)
+
+
+def test_ppo_improves_on_the_untrained_policy(tmp_path):
+    run = train(scenario(40), tmp_path, Training(steps=6144, width=16, layers=1, validation=12, threads=1))
+    untrained, trained = (line["validation_gain"] for line in run.log)
+    assert trained > 1.15 * max(untrained, 1)
+    assert prm_agents.load(tmp_path).stored.training["selected"]["stage"] == 1
+
+
+def test_imitation_improves_on_the_untrained_policy(tmp_path):
+    settings = Training(steps=0, imitate=32, passes=5, teacher_budget=5, width=16, validation=12, threads=1)
+    untrained, trained = (line["validation_gain"] for line in train(scenario(40), tmp_path, settings).log)
+    assert trained > 1.15 * max(untrained, 1)
+
+
+@pytest.mark.parametrize(
+    ("duplex", "changes", "stop_at"),
+    [
+        (False, {"imitate": 8}, 1),
+        (False, {"imitate": 8}, 3),
+        (True, {"imitate": 4}, 1),
+        (False, {"policy": "mlp"}, 1),
+    ],
+)
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, short_stages, duplex, changes, stop_at):
+    settings, generator = replace(TINY, **changes), scenario(duplex=duplex)
+
+    def interrupt(run):
+        if len(run.log) > stop_at:
+            raise KeyboardInterrupt
+
+    whole = train(generator, tmp_path / "whole", settings)
+    with pytest.raises(KeyboardInterrupt):
+        train(generator, tmp_path / "broken", settings, on_stage=interrupt)
+    resumed = train(generator, tmp_path / "broken", settings)
+    assert len(whole.log) > stop_at + 1
+    np.testing.assert_equal(resumed.learner, whole.learner)
+    assert [line | {"seconds": 0} for line in resumed.log] == [line | {"seconds": 0} for line in whole.log]
+    assert prm_agents.load(tmp_path / "broken").digest == prm_agents.load(tmp_path / "whole").digest
+
+
+def test_another_seed_gives_other_weights_and_another_folder(tmp_path, short_stages):
+    first = train(scenario(), tmp_path / "a", TINY)
+    with pytest.raises(InputError, match="another seed: 0 then, 1 now"):
+        train(scenario(), tmp_path / "a", replace(TINY, seed=1))
+    with pytest.raises(InputError, match="another scenario"):
+        train(scenario(13), tmp_path / "a", TINY)
+    second = train(scenario(), tmp_path / "b", replace(TINY, seed=1))
+    assert not np.array_equal(first.best["embed"], second.best["embed"])
+
+
+def test_nothing_is_overwritten_or_mixed(tmp_path, short_stages):
+    (tmp_path / "agent.json").write_text("mine")
+    with pytest.raises(InputError, match="no checkpoint"):
+        train(scenario(), tmp_path, TINY)
+    (tmp_path / "checkpoint.safetensors").write_text("cut")
+    with pytest.raises(InputError, match="damaged"):
+        train(scenario(), tmp_path, TINY)
+    assert (tmp_path / "agent.json").read_text() == "mine"
+    settings = replace(TINY, imitate=2, steps=0)
+    train(scenario(), tmp_path / "a", settings, demonstrations_folder=tmp_path / "shown")
+    with pytest.raises(InputError, match="demonstrations for another scenario"):
+        train(scenario(13), tmp_path / "b", settings, demonstrations_folder=tmp_path / "shown")
+
+
+def test_the_stored_mlp_is_the_stock_policy():
+    control = learner.Learner(scenario(), replace(TINY, policy="mlp", layers=2))
+    observation = gymnasium.make("prm_env:PartialMuting-v0", generator=scenario()).reset(seed=0)[0]
+    logits = torch.tensor(mlp.logits(control.weights(), observation))
+    stock = control.model.policy.get_distribution(torch.tensor(observation[None])).distribution.logits[0]
+    np.testing.assert_allclose(logits.log_softmax(0), stock.detach(), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"policy": "grph"}, "Did you mean 'graph'"),
+        ({"steps": 0}, "nothing to train"),
+        ({"envs": 0}, "envs must"),
+    ],
+)
+def test_wrong_settings_are_named(changes, message):
+    with pytest.raises(InputError, match=message):
+        Training(**changes)
+
+
+def test_the_command_trains_on_a_site_list_and_its_agent_plays(tmp_path, short_stages, monkeypatch, capsys):
+    sites = tmp_path / "sites.csv"
+    sites.write_text("x,y\n0,0\n300,0\n150,250\n")
+    out, where = tmp_path / "run", ["--sites", str(sites), "--users", "10"]
+    arguments = ["train", *where, "--out", str(out), "--steps", "128", "--validation", "2", "--threads", "1"]
+    monkeypatch.setattr(sys, "argv", ["prm", *arguments])
+    for command in (arguments, ["solve", *where, "--policy", str(out), "--json"]):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main(command)
+        assert ended.value.code == 0
+    assert json.loads(capsys.readouterr().out)["users"] == 10
+    assert prm_agents.load(out).stored.training["command"] == "prm " + " ".join(arguments)
+    assert [row["phase"] for row in csv.DictReader((out / "log.csv").read_text().splitlines())] == [
+        "untrained",
+        "ppo",
+    ]
+    assert (out / "curve.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_example_runs(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["train_ppo.py", "1"])
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "train_ppo.py"))
+    assert "stock_ppo" in capsys.readouterr().out
