@@ -77,7 +77,7 @@ class MutingEnv(gymnasium.Env[Any, Any]):
         self._state, self._utilities = state, [state.utility]
         if self.render_mode == "human":
             self.render()
-        return observation, _info(state.utility, 1, False, state.mask)
+        return observation, _info(state.utility, 1, False, state._board.allowed_int8)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         task, state = self.task, self._state or self.state
@@ -102,7 +102,7 @@ class MutingEnv(gymnasium.Env[Any, Any]):
             observation = task.observer(state, task.shape)
         if self.render_mode == "human":
             self.render()
-        return observation, reward, terminated, False, _info(after, calls, invalid, board.allowed)
+        return observation, reward, terminated, False, _info(after, calls, invalid, board.allowed_int8)
 
     def frame(self) -> Frame:
         """What a picture of this moment shows."""
@@ -126,12 +126,12 @@ class MutingEnv(gymnasium.Env[Any, Any]):
         return vars(self) | {"_viewer": None}
 
 
-def _info(utility: float, calls: int, invalid: bool, mask: Bools) -> dict[str, Any]:
+def _info(utility: float, calls: int, invalid: bool, mask: Any) -> dict[str, Any]:
     return {
         "utility": utility,
         "solver_calls": calls,
         "invalid_action": invalid,
-        "action_mask": mask.astype(np.int8),
+        "action_mask": mask.copy(),
     }
 
 

@@ -39,6 +39,13 @@ def loop_gain(b: Any) -> tuple[Any, ...]:
         row, scale = (p - p % TILE) * n_sources + p % TILE, b.need[k] / b.signal[k]
         noise_share[k] = b.need[k] / math.log1p(b.signal[k] / b.port_noise[p])
         shares, emissions, quiet, psd = to_share[k], matrix[emitter[k]], b.muted[k], b.psd[k]
+        if not (duplex or b.status[0].n_muted):  # as at every downlink reset
+            lane = tiles[row:]
+            for e in range(count):
+                shares[e] = scale * abs(lane[np.uint64(slots[e] * TILE)])
+            for e in range(count):
+                emissions[e] += psd * shares[e]
+            continue
         for e in range(count):
             muted = slots[e] >= n_sources
             s = slots[e] - n_sources * muted

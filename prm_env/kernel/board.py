@@ -4,8 +4,7 @@ Numba unpacks every array argument on every call, which at 200 users costs as mu
 iterations. A `Board` packs them once.
 """
 
-from dataclasses import fields, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,7 +127,7 @@ class Board:
         self._buffers = aligned(cuts[0][-1]), np.zeros(cuts[1][-1], np.uint32), np.zeros(cuts[2][-1], bool)
         self.status = np.zeros(1, STATUS)
         self.uplink[:], self.switchable[:] = uplink, switchable
-        self.handle = _new_handle((*vars(links).values(), *settings, self.status), self._buffers, cuts)
+        self.handle = _new_handle((*links, *settings, self.status), self._buffers, cuts)
 
     def __getattr__(self, name: str) -> Any:
         if name not in _PLACES:
@@ -138,6 +137,11 @@ class Board:
             self._cuts[buffer][row] : self._cuts[buffer][row + 1]
         ]
         return array
+
+    @cached_property
+    def allowed_int8(self) -> Any:
+        """`allowed` as Gymnasium wants a mask."""
+        return self.allowed.view(np.int8)
 
     def copy(self) -> "Board":
         """An independent board in the same state. The links are shared."""
@@ -149,10 +153,10 @@ class Board:
 
 def _restored(links: Links, settings: Settings, *state: Any) -> Board:
     # Ray and joblib unpickle arrays as read-only views of shared memory.
-    arrays = {k: v for k, v in vars(links).items() if isinstance(v, np.ndarray) and not v.flags.writeable}
+    arrays = {k: v for k, v in links._asdict().items() if isinstance(v, np.ndarray) and not v.flags.writeable}
     if arrays:
         copies: dict[str, Any] = {name: np.array(array) for name, array in arrays.items()}
-        links = replace(links, **copies)
+        links = links._replace(**copies)
     board = Board(links, settings._replace(starts=np.array(settings.starts)), False, False)
     for mine, theirs in zip((board.status, *board._buffers), state, strict=True):
         mine[...] = theirs
@@ -163,8 +167,7 @@ def _given_types() -> dict[str, Any]:
     """The types of what `Board` passes whole: the links, the settings and the status."""
     scalars: dict[Any, Any] = {int: types.int64, float: types.float64}
     kinds = scalars | {Floats: types.float64[::1], Singles: types.float32[::1], Indices: types.uint32[::1]}
-    given = {field.name: kinds[field.type] for field in fields(Links)}
-    given |= {name: kinds[kind] for name, kind in Settings.__annotations__.items()}
+    given = {name: kinds[kind] for name, kind in (Links.__annotations__ | Settings.__annotations__).items()}
     given |= {name: given[name].copy(ndim=2) for name in ("source_of", "port_of", "psd_of", "starts")}
     return given | {"status": from_dtype(STATUS)[::1]}
 

@@ -69,8 +69,9 @@ def _summarise_neighbours(b: Any) -> None:
             added, peak = added + values, greater(peak, values)
         store(mean, block * TILE, added)
         store(b.neighbour_peak, block * TILE, peak)
+    inverse_degree = b.inverse_degree
     for n in range(b.n_cells):
-        mean[n] *= b.inverse_degree[n]
+        mean[n] *= inverse_degree[n]
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from prm_env.compiler import inner
+from prm_env.compiler import inlined, inner
 from prm_env.kernel.coupling import hear
 from prm_env.kernel.simd import (
     LANES,
@@ -59,7 +59,7 @@ def guess_share(b: Any, move: int, heard: Any, utility: float) -> None:
     b.share[k] = utility * b.need[k] / math.log1p(b.signal[k] / heard[b.heard_slot[k]])
 
 
-@inner
+@inlined
 def add_neighbours(b: Any, values: Any, sums: Any) -> None:
     """Add to each cell's sum the values of its neighbours."""
     start, cell, bits = b.block_start, b.block_neighbour, b.block_bits
@@ -92,7 +92,7 @@ def sum_loads(b: Any) -> float:
     return most(peak)
 
 
-@inner
+@inlined
 def _scale(values: Any, factor: float) -> None:
     for i in range(0, len(values), LANES):
         store(values, i, load(values, i) * factor)
@@ -103,7 +103,7 @@ def normalise(b: Any) -> None:
     """Scale the shares, and their loads, so that g(w) is the budget."""
     factor = b.budget / sum_loads(b)
     _scale(b.share, factor)
-    _scale(b.group_load, factor)
+    _scale(b.group_load[: 2 * b.n_sides * len(b.cell_load)], factor)
     _scale(b.cell_load, factor)
 
 
@@ -126,7 +126,7 @@ def spread_overlap(b: Any) -> None:
         port_load[p] = max(overlap[port_cell[p] + (n if p >= b.first_uplink_port else 0)], TINY_LOAD)
 
 
-@inner
+@inlined
 def _emit(b: Any) -> None:
     emission, n_sources = b.emission, len(b.source_cell)
     if b.by_cell:
@@ -140,7 +140,7 @@ def _emit(b: Any) -> None:
             emission[slot[k]] += psd[k] * share[k]
 
 
-@inner
+@inlined
 def _listen(b: Any) -> None:
     disturbance, heard, n_ports = b.disturbance, b.heard, len(b.port_cell)
     if b.n_sides == 1:  # where port k is user k's

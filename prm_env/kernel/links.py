@@ -13,8 +13,7 @@ the neighbours' part.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,8 +47,7 @@ def aligned(size: int) -> Floats:
     return _aligned(size)
 
 
-@dataclass(frozen=True)
-class Links:
+class Links(NamedTuple):
     """The read-only tables. (2, K) arrays have a row for each side."""
 
     n_users: int
@@ -204,6 +202,12 @@ def _tables(
             lane = tiles[p // TILE * TILE * n_sources + p % TILE :]
             for other in range(sides):
                 gain, transposed = blocks[2 * side + other], not per_link and side + other == 2
+                if not per_link and side == other == 0:  # the downlink's only block, without branches
+                    heard = gain[row]
+                    for s in range(np.uint64(sources[1])):
+                        n = source_cell[s]
+                        lane[s * np.uint64(TILE)] = heard[n] * (1 - (n == cell) - 2 * near[n])
+                    continue
                 for s in range(np.uint64(sources[other]), np.uint64(sources[other + 1])):
                     own = row == columns[s] if per_link else cell == source_cell[s]
                     value = gain[columns[s], row] if transposed else gain[row, columns[s]]

@@ -53,12 +53,15 @@ def _by_squaring(matrix: Floats, shift: float) -> tuple[float, Floats] | None:
 @entry
 def _rescale(power: Any, shift: float, least: float) -> None:
     """Add `shift` to the diagonal, scale the largest entry to 1, and drop those below `least`."""
-    entries, largest = power.reshape(-1), 0.0
+    entries, largest = power.reshape(-1), 0
     for i in range(len(power)):
         power[i, i] += shift
-    for i in range(len(entries)):
-        largest = entries[i] if entries[i] > largest else largest
-    unit = 1 / largest
+    # Non-negative floats order as their bits do, and a maximum of integers vectorises.
+    bits, top = entries.view(np.int64), np.zeros(1, np.int64)
+    for i in range(len(bits)):
+        largest = max(largest, bits[i])
+    top[0] = largest
+    unit = 1 / top.view(np.float64)[0]
     for i in range(len(entries)):
         entries[i] = 0.0 if entries[i] * unit < least else entries[i] * unit
 
