@@ -1,7 +1,6 @@
 """Running a benchmark."""
 
 import os
-import warnings
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -133,25 +132,12 @@ def _named(policies: Any, defaults: list[str], duplex: bool) -> dict[str, Policy
     specs = {REFERENCE: REFERENCE}
     for name, one in entries:
         if isinstance(one, str) and one == "all":
-            for spec, policy in _available(defaults, duplex).items():
-                if named.setdefault(spec, policy) is policy:
-                    specs[spec] = spec
+            for spec in defaults:
+                if spec not in named:
+                    named[spec], specs[spec] = resolve(spec, duplex), spec
         elif name not in named:
             named[name] = resolve(one, duplex) if isinstance(one, str) else as_policy(one)
             specs[name] = one
         elif specs[name] != one:
             raise InputError(f"Two policies are called {name!r}. Pass a dict that gives each its own name.")
     return named
-
-
-def _available(specs: list[str], duplex: bool) -> dict[str, Policy]:
-    """A shipped agent that cannot be loaded should not stop the baselines."""
-    found = {}
-    for spec in specs:
-        try:
-            found[spec] = resolve(spec, duplex)
-        except InputError as error:
-            if spec != "agent":
-                raise
-            warnings.warn(f"The shipped agent is left out: {error}", stacklevel=4)
-    return found

@@ -1,7 +1,6 @@
 """Running the reproduction, and writing its figures and tables."""
 
 import os
-import warnings
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -86,14 +85,8 @@ def reproduce(
             "The reproduction varies the radio model, so it takes a site list but no fixed gains."
         )
     sizes = sizes or (QUICK if quick else Sizes())
-    strong = {} if "greedy" in skip else {"greedy": resolve("greedy", False)}
-    if "agent" not in skip:
-        try:
-            strong["agent"] = resolve(agent, False)
-        except InputError as error:
-            if agent != "agent":
-                raise
-            warnings.warn(f"The shipped agent is left out: {error}", stacklevel=2)
+    rivals = {"greedy": "greedy", "agent": agent}
+    strong = {name: resolve(spec, False) for name, spec in rivals.items() if name not in skip}
     series = [one for one in plan(settings, sizes, "test", strong) if _part(one.name) not in skip]
     for name in set(redo) - {label for one in series for label in (one.name, _part(one.name))}:
         raise unknown("part to redo", name, dict.fromkeys(_part(one.name) for one in series))
