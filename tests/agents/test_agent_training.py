@@ -143,3 +143,10 @@ def test_the_example_runs(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["train_ppo.py", "1"])
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "train_ppo.py"))
     assert "stock_ppo" in capsys.readouterr().out
+
+
+def test_a_runs_files_have_the_usual_permissions(tmp_path, short_stages):
+    (tmp_path / "usual").touch()
+    train(scenario(), tmp_path / "run", replace(TINY, imitate=2, steps=0))
+    modes = {path.stat().st_mode for path in tmp_path.rglob("*") if path.is_file()}
+    assert modes == {(tmp_path / "usual").stat().st_mode}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from safetensors import SafetensorError, safe_open
-from safetensors.numpy import save_file
+from safetensors.numpy import save
 
 from prm_baselines.annealing import anneal
 from prm_env import InputError, split_seeds
@@ -74,7 +74,7 @@ def collect(
             made, stake = map(np.array, zip(*pairs, strict=True))
             arrays = {"seeds": seeds, "toggles": allowed, "made": made, "stake": stake.astype(np.float32)}
             with atomic_path(path, overwrite=True) as scratch:
-                save_file(arrays, scratch, {"recipe": stamp})
+                scratch.write_bytes(save(arrays, {"recipe": stamp}))
         chunks.append(_read(path, stamp))
         advance(min(CHUNK, count - first))
     return Demonstrations(**{name: np.concatenate([c[name] for c in chunks])[:count] for name in chunks[0]})
