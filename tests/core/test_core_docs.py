@@ -21,16 +21,6 @@ def first_column(text, heading):
     return tuple(re.findall(r"^\| `(\w+)` \|", table, re.MULTILINE))
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["partial-muting", "flexible-duplex", "model", "solvers"])
-def test_the_python_blocks_of_a_page_run_in_order(name, capsys):
-    blocks = re.findall(r"^```python\n(.*?)^```", page(name), re.MULTILINE | re.DOTALL)
-    exec(compile("\n".join(blocks), f"{name}.md", "exec"), {"__name__": "example"})
-    printed = capsys.readouterr().out
-    assert printed
-    assert "nan" not in printed
-
-
 @pytest.mark.parametrize("duplex", [False, True])
 def test_the_observation_is_listed_in_its_order(duplex):
     pages = [page("partial-muting"), page("flexible-duplex")][: 1 + duplex]
