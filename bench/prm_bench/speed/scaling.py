@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tracemalloc
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
@@ -30,23 +31,47 @@ def vector(effort: Effort) -> Iterator[Ratio]:
     episode = np.vstack([moves, np.full((2, copies), 200)])
     actions = np.column_stack([np.roll(column, rng.integers(len(column))) for column in episode.T])
 
-    def play(envs: Any) -> float:
+    def play(envs: Any, threads: int) -> float:
+        numba.set_num_threads(threads)
         return seconds(lambda: [envs.step(row)[1] for row in actions]) / actions.size
 
     threads = min(THREADS, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
     with ExitStack() as stack:
         stack.callback(numba.set_num_threads, numba.get_num_threads())
-        numba.set_num_threads(threads)
-        timers = []
+        made = []
         for mode in ("vector_entry_point", "sync", "async"):
             envs = stack.enter_context(closing(gymnasium.make_vec(environment_id(False), copies, mode)))
             envs.reset(seed=split_seeds("validation", 1)[0])
-            play(envs)
-            timers.append(partial(play, envs))
-        native, sync, apart = in_turns(effort.rounds, *timers)
-    for name, other, target in (("SyncVectorEnv", sync, 2.5), ("AsyncVectorEnv", apart, 1)):
+            play(envs, threads)
+            made.append(envs)
+        alone, native, sync, apart, one, several = in_turns(
+            2 * effort.rounds,
+            partial(play, made[0], 1),
+            *(partial(play, envs, threads) for envs in made),
+            *(partial(_independent_products, count) for count in (1, threads)),
+        )
+    for name, other, target in (
+        ("SyncVectorEnv", sync, ("≥", 2.5)),
+        ("AsyncVectorEnv", apart, ("≥", 1)),
+        ("itself on one thread", alone, None),
+    ):
         detail = f"{1 / native:,.0f} / {1 / other:,.0f} steps a second; {copies} copies, {threads} threads"
-        yield Ratio(f"Native vector environment / {name}", detail, other / native, ("≥", target))
+        yield Ratio(f"Native vector environment / {name}", detail, other / native, target)
+    detail = f"{1 / several:,.0f} / {1 / one:,.0f} independent BLAS products a second"
+    yield Ratio(f"The machine itself, {threads} threads / one", detail, one / several)
+
+
+def _independent_products(threads: int) -> float:
+    """Seconds for a product, in threads that share nothing. It shows whether they get whole cores."""
+    repeats = 100
+
+    def multiply(square: Any) -> None:
+        for _ in range(repeats):
+            square.dot(square)
+
+    squares = [np.full((256, 256), 0.5) for _ in range(threads)]
+    with ThreadPoolExecutor(threads) as pool:
+        return seconds(lambda: list(pool.map(multiply, squares))) / (repeats * threads)
 
 
 def _cost(work: Workload, rounds: int) -> tuple[float, float, int]:
