@@ -112,16 +112,15 @@ class MutingVectorEnv(VectorEnv):
         features, results = np.empty((n, task.n_features), np.float32), np.zeros((n, 5))
         same_step = self.autoreset_mode == AutoresetMode.SAME_STEP
         due = played == self._masks.shape[1] - 1 if same_step else waiting
-        begun: dict[int, State] = {}
+        begun: dict[int, tuple[State, Any]] = {}
 
         def begin_due() -> None:
             # Starting an episode is mostly Python, so this thread does it while the others step.
-            begun.update((i, task.begin(self._rngs[i], None)) for i in np.flatnonzero(due).tolist())
+            begun.update((i, self._begin(i)) for i in np.flatnonzero(due).tolist())
 
-        job = partial(
-            rules.step_all, self._list(), played, features, self._masks, results, np.zeros(1, np.int64)
-        )
-        together([job] * min(thread_count(), math.ceil(n / COPIES_PER_THREAD)), begin_due)
+        threads = min(thread_count(), math.ceil(n / COPIES_PER_THREAD))
+        work = self._list(), played, features, self._masks, results, rules.new_counters(threads)
+        together([partial(rules.step_all, *work, thread) for thread in range(threads)], begin_due)
         outcome, before, utility, over, calls = results.T
         terminated, calls = over > 0, calls.astype(np.int64)
         TALLY.calls += int(np.count_nonzero((outcome == rules.SOLVED) & ~waiting))
@@ -142,11 +141,9 @@ class MutingVectorEnv(VectorEnv):
             final = {"final_obs": observations, "final_info": self._infos(utility, calls, invalid, waiting)}
             final |= {"_final_obs": waiting.copy(), "_final_info": waiting.copy()}
         for i in np.flatnonzero(waiting).tolist():
-            state = begun.get(i) or task.begin(self._rngs[i], None)
+            state, features[i] = begun.get(i) or self._begin(i)
             self._install(i, state)
             utility[i], calls[i], invalid[i] = state.utility, 1, False
-            if task.n_features:
-                features[i] = state.features()
         infos = self._infos(utility, calls, invalid, np.ones(n, bool)) | final
         return (
             features if task.n_features else self._observe_all(),
@@ -204,6 +201,11 @@ class MutingVectorEnv(VectorEnv):
             for i, state in enumerate(self._states):
                 rules.put(self._handles, i, state._board.handle)
         return self._handles
+
+    def _begin(self, i: int) -> tuple[State, Any]:
+        """Copy i's next episode, and its first features if they are the observation."""
+        state = self.task.begin(self._rngs[i], None)
+        return state, state.features() if self.task.n_features else ()
 
     def _install(self, i: int, state: State) -> None:
         rules.put(self._list(), i, state._board.handle)

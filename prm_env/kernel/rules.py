@@ -3,6 +3,7 @@
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.typed import List
 
@@ -13,10 +14,11 @@ from prm_env.kernel.fixed_point import CERTIFIED
 from prm_env.kernel.interference import flip, guess_share
 from prm_env.kernel.simd import copy
 from prm_env.kernel.solvers import refresh, solve
-from prm_env.kernel.threads import claim
+from prm_env.kernel.threads import claim, peek
 
 MAX_REFUSALS = 5  # masked actions in a row that end an episode
 LOOK = -1
+SPINS = 400_000  # about 0.1 ms of waiting awake for the others' last boards, which a sleep would cost too
 SOLVED, TAKEN_BACK, STOPPED, REFUSED, OVER, FAILED = range(6)
 
 
@@ -89,22 +91,38 @@ def direct_step() -> Any:
     return step.compile((HANDLE, types.int64, types.float32[::1]))
 
 
+def new_counters(threads: int) -> Any:
+    """For `step_all`, a cache line each: a part's boards taken by anyone and by others; last, all done."""
+    return np.zeros((threads + 1, 8), np.int64)
+
+
 @entry
-def step_all(boards: Any, actions: Any, out: Any, masks: Any, results: Any, counter: Any) -> None:
+def step_all(boards: Any, actions: Any, out: Any, masks: Any, results: Any, counters: Any, me: int) -> bool:
     """`step` on every board whose action is not negative; its five results fill a row of `results`.
 
-    Threads that call this with one `counter` share the boards between them.
+    Threads that call this with the same `counters` share the boards. Each begins with its own part, which
+    its core has cached from the last step, and then takes from the far end of the others'.
+    Returns whether all are done.
     """
-    while True:
-        i = claim(counter)
-        if i >= len(actions):
-            break
-        if actions[i] >= 0:
-            b, row, mask = boards.getitem_unchecked(i), results[i], masks[i]
-            row[0], row[1], row[2], row[3], row[4] = step(b, actions[i], out[i])
-            allowed = b.allowed
-            for a in range(len(mask)):
-                mask[a] = allowed[a]
+    n, threads = len(actions), len(counters) - 1
+    for turn in range(threads):
+        part = (me + turn) % threads
+        first, end = part * n // threads, (part + 1) * n // threads
+        for own in range(first, end):
+            if claim(counters[part]) >= end - first:
+                break
+            i = end - 1 - claim(counters[part][1:]) if turn else own
+            if actions[i] >= 0:
+                b, row, mask = boards.getitem_unchecked(i), results[i], masks[i]
+                row[0], row[1], row[2], row[3], row[4] = step(b, actions[i], out[i])
+                allowed = b.allowed
+                for a in range(len(mask)):
+                    mask[a] = allowed[a]
+            claim(counters[threads])
+    spins = SPINS if me == 0 else 0
+    while spins and peek(counters[threads]) < n:
+        spins -= 1
+    return peek(counters[threads]) == n
 
 
 # Called from Python, the typed list's own methods would be compiled anew in every process.
