@@ -20,31 +20,33 @@ def strongest_neighbours(received: Floats, serving: Ints, count: int) -> Bools:
     cells and cells that are never heard are nobody's neighbour.
     """
     n_cells = received.shape[1]
-    named = np.zeros((n_cells, n_cells), bool)
-    work = np.zeros((n_cells, n_cells)), np.zeros(n_cells)
-    _name(np.require(received, float, ["C", "W"]), np.array(serving), min(int(count), n_cells), named, *work)
+    named, score = np.zeros((n_cells, n_cells), bool), np.zeros((n_cells + 1, n_cells))
+    best = np.empty(min(int(count), n_cells) + 1, np.int64)
+    _name(np.require(received, float, "CW"), np.array(serving), named, score, best)
     return named
 
 
 @entry
-def _name(received: Any, serving: Any, count: int, named: Any, score: Any, used: Any) -> None:
+def _name(received: Any, serving: Any, named: Any, score: Any, best: Any) -> None:
+    """`score` has a spare last row, and `best` room for one more cell than each names."""
+    used, count = score[-1], len(best) - 1
     for k, cell in enumerate(serving):
         used[cell] = 1.0
         if received[k, cell] > 0:
             heard, total, unit = received[k], score[cell], 1 / received[k, cell]
             for other in range(len(heard)):
                 total[other] += heard[other] * unit
-    for cell in range(len(used)):
-        total = score[cell]
-        for other in range(len(used)):
-            total[other] *= used[other]
+    for cell in range(len(used) if count else 0):
+        total, found, least = score[cell], 0, 0.0
         total[cell] = 0.0
-        for _ in range(count):
-            best, loudest = -1, 0.0
-            for other in range(len(used)):
-                if total[other] > loudest:
-                    best, loudest = other, total[other]
-            if best < 0:
-                break
-            named[cell, best] = named[best, cell] = True
-            total[best] = 0.0
+        for other in range(len(used)):
+            if total[other] * used[other] > least:
+                at = found
+                while at and total[best[at - 1]] < total[other]:
+                    best[at] = best[at - 1]
+                    at -= 1
+                best[at], found = other, min(found + 1, count)
+                if found == count:
+                    least = total[best[count - 1]]
+        for other in best[:found]:
+            named[cell, other] = named[other, cell] = True

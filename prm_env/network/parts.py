@@ -25,7 +25,10 @@ class Validated:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling and deep-copying make arrays writable again.
-        self._set(**{k: checks.frozen(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(False)
+        vars(self).update(state)
 
     def __eq__(self: Any, other: Any) -> bool:
         if type(other) is not type(self):

@@ -116,12 +116,18 @@ def _add_antennas(level_db: Any, mast: Any, bearing: Any, depression: Any, beams
 
 
 @entry
-def _offsets(site_xy: Any, user_xy: Any, sites: Any, east: Any, north: Any, distance: Any) -> None:
+def _offsets(site_xy: Any, users: Any, sites: Any, out: Any) -> None:
+    """From each site to each of the (2, K) users: metres east, metres north, and the distance."""
     for s in range(len(site_xy)):
         x, y, least = site_xy[s, 0], site_xy[s, 1], sites[s, 0]
-        for k in range(len(user_xy)):
-            dx, dy = user_xy[k, 0] - x, user_xy[k, 1] - y
-            east[s, k], north[s, k], distance[s, k] = dx, dy, max(math.sqrt(dx * dx + dy * dy), least)
+        dx, dy, far = out[0, s], out[1, s], out[2, s]
+        # Apart, these loops vectorise.
+        for k in range(len(dx)):
+            dx[k] = users[0, k] - x
+        for k in range(len(dy)):
+            dy[k] = users[1, k] - y
+        for k in range(len(far)):
+            far[k] = max(math.sqrt(dx[k] * dx[k] + dy[k] * dy[k]), least)
 
 
 @entry
@@ -146,8 +152,8 @@ def cell_to_user(
     NumPy's vectorised logarithms and angles, with compiled loops between them, keep `reset` short.
     """
     radio, (mast_site, rise, mast) = cells.radio, cells.masts
-    east, north, distance = np.empty((3, len(cells.sites), len(user_xy)))
-    _offsets(cell_xy[cells.first_of_site], user_xy, cells.sites, east, north, distance)
+    east, north, distance = offsets = np.empty((3, len(cells.sites), len(user_xy)))
+    _offsets(cell_xy.take(cells.first_of_site, axis=0), user_xy.T.copy(), cells.sites, offsets)
     level = np.log10(distance)
     normal = rng.standard_normal((len(level) + 1, len(user_xy)))
     offset_db = float(radio.user_antenna_gain_dbi - penetration_loss_db)

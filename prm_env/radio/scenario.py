@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Bools, Floats, Ints
+from prm_env.compiler import entry
 from prm_env.errors import InputError
 from prm_env.network import CrossLinks, Geometry, Network
 from prm_env.network.neighbours import strongest_neighbours
@@ -17,6 +19,18 @@ from prm_env.radio.constants import Radio, watts
 from prm_env.radio.layout import Layout, Users, hexagonal_layout
 
 DRAWS_FOR_A_DISTANCE = 100
+
+
+@entry
+def _is_sound(gain: Any, serving: Any, demand: Any) -> bool:
+    """Whether all gains are finite, every user hears its cell, and somebody has a demand."""
+    faults, wanted = 0, False
+    for k in range(len(gain)):
+        for n in range(gain.shape[1]):
+            faults += not gain[k, n] < math.inf
+        faults += not gain[k, serving[k]] > 0
+        wanted |= demand[k] > 0
+    return wanted and not faults
 
 
 @dataclass(frozen=True)
@@ -95,8 +109,12 @@ class Scenario:
         return propagation.Antennas.of(self.layout, self.n_picos, self.radio)
 
     @cached_property
-    def _user_noise(self) -> float:
-        return self.radio.user_noise
+    def _levels(self) -> tuple[Floats, Floats, bool]:
+        """The cells' power densities, the users' noise, and whether those and the demands are in range."""
+        psd, noise = self._cells.power_w / (float(self.bandwidth_mhz) * 1e6), self.radio.user_noise
+        given = () if self.users is None else 1e6 * self.users.demand_mbps[self.users.demand_mbps > 0]
+        extremes = (psd.min(), psd.max(), noise, 1e6 * self.max_demand_mbps, *given)
+        return psd, np.full(self.n_users, noise), all(0 < value < math.inf for value in extremes)
 
     @cached_property
     def _area(self) -> tuple[Floats, Floats]:
@@ -119,7 +137,7 @@ class Scenario:
         cell_xy = np.concatenate([self.layout.xy_m, corner + extent * rng.random((self.n_picos, 2))])
         user_xy, demand, user_ids = self._draw_users(rng)
         bandwidth = float(self.bandwidth_mhz) * 1e6
-        psd = cells.power_w / bandwidth
+        psd, noise, in_range = self._levels
 
         long_term = propagation.cell_to_user(cells, cell_xy, user_xy, self.penetration_loss_db, rng)
         gain = long_term * rng.standard_exponential(long_term.shape) if self.fading else long_term
@@ -142,7 +160,7 @@ class Scenario:
         network = Network._unchecked(
             gain=gain,
             psd=psd,
-            noise=np.full(self.n_users, self._user_noise),
+            noise=noise,
             demand=demand,
             bandwidth=bandwidth,
             serving=serving,
@@ -160,8 +178,7 @@ class Scenario:
             seed=int(rng.integers(2**63)),
         )
         # Only absurd constants can make a draw invalid, and the full check then names the cause.
-        extremes = (gain.max(), network.own_gain.min(), psd.min(), psd.max(), demand.max(), self._user_noise)
-        return network if all(0 < value < math.inf for value in extremes) else replace(network)
+        return network if in_range and _is_sound(gain, serving, demand) else replace(network)
 
     def _draw_users(self, rng: np.random.Generator) -> tuple[Floats, Floats, tuple[str, ...] | None]:
         demand = 1e6 * self.max_demand_mbps * (1 - rng.random(self.n_users))
