@@ -22,7 +22,7 @@ def strongest_neighbours(received: Floats, serving: Ints, count: int) -> Bools:
     n_cells = received.shape[1]
     named, score = np.zeros((n_cells, n_cells), bool), np.zeros((n_cells + 1, n_cells))
     best = np.empty(min(int(count), n_cells) + 1, np.int64)
-    _name(np.require(received, float, "CW"), np.array(serving), named, score, best)
+    _name(np.require(received, float, ["C", "W"]), np.array(serving), named, score, best)
     return named
 
 

@@ -188,3 +188,20 @@ def test_a_drawn_network_passes_every_check_unchanged(settings):
 def test_constants_that_overflow_are_refused():
     with pytest.raises(InputError, match=r"gain.* is inf"):
         Scenario(radio=Radio(user_antenna_gain_dbi=1e5))(0)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"radio": Radio(user_antenna_gain_dbi=-5000)}, "zero gain"),
+        ({"radio": Radio(thermal_noise_dbm_hz=-5000)}, r"noise.* is 0"),
+        ({"bandwidth_mhz": 1e305}, r"psd.* is 0"),
+        ({"max_demand_mbps": 1e305}, r"demand.* is inf"),
+        ({"users": Users([[0, 0]], 1e305)}, r"demand.* is inf"),
+        ({"users": Users([[0, 0]], 0.0)}, "Every demand is zero"),
+    ],
+)
+def test_a_draw_that_is_no_valid_network_is_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        Scenario(**settings)(0)
