@@ -69,7 +69,8 @@ def train(
     )
     if not all(map(find_spec, ("torch", "sb3_contrib"))):
         raise InputError(
-            'Training needs torch and sb3-contrib. In the checkout, run: pip install ".[agents]"'
+            "Training needs torch and sb3-contrib. "
+            'In the checkout, run: pip install -c constraints.txt -e ".[agents]"'
         )
     from prm_agents.training import run
     from prm_bench.learning_curve import draw_learning_curve
