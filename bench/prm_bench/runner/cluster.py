@@ -32,7 +32,7 @@ def connected(address: str) -> Iterator[None]:
     try:
         import ray
     except ImportError:
-        raise InputError("--ray needs Ray: pip install 'prm-env[ray]'.") from None
+        raise InputError('--ray needs Ray. In the checkout, run: pip install -e ".[ray]"') from None
     if ray.is_initialized():
         yield
         return
