@@ -46,6 +46,8 @@ def test_the_wheel_holds_the_four_typed_packages_and_nothing_else(wheel):
         f"prm_env-{prm_env.__version__}.dist-info",
     }
     assert {f"{package}/py.typed" for package in packages} <= set(names)
+    for agent in ("downlink", "duplex"):
+        assert {f"prm_agents/shipped/{agent}/agent.{end}" for end in ("json", "safetensors")} <= set(names)
     assert not [name for name in names if "__pycache__" in name]
 
 
@@ -57,7 +59,7 @@ def test_prm_solve_runs_outside_the_checkout_without_torch(source, wheel, tmp_pa
     run(tmp_path, python, "-m", "pip", "install", "--no-compile", "-c", ROOT / "constraints.txt", target)
     run(tmp_path, python, "-c", CONTENTS)
     result = json.loads(
-        run(tmp_path, prm, "solve", "--users", 40, "--seed", 3, "--policy", "greedy", "--json")
+        run(tmp_path, prm, "solve", "--users", 40, "--seed", 3, "--policy", "agent", "--json")
     )
     expected = prm_env.reference.solve(prm_env.Scenario(n_users=40)(3)).utility
     assert result["utility"] > result["utility_without_muting"] == pytest.approx(expected, rel=1e-5)
