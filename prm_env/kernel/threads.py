@@ -8,7 +8,8 @@ whose parent has used it, and the fork-safe one often runs both of its threads o
 import atexit
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any
@@ -49,6 +50,17 @@ def thread_count() -> int:
     except ValueError:  # Nobody has set a number, and asking Numba for it would start its pool.
         return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     return numba.get_num_threads()
+
+
+@contextmanager
+def numba_threads(count: int) -> Iterator[None]:
+    """Set `thread_count` for a while."""
+    before = numba.get_num_threads()
+    numba.set_num_threads(count)
+    try:
+        yield
+    finally:
+        numba.set_num_threads(before)
 
 
 @cache

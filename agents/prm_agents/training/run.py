@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium
-import numba
 import numpy as np
 import torch
 from rich.console import Console
@@ -29,6 +28,7 @@ from prm_agents.training.settings import Training
 from prm_env import InputError, environment_id, split_seeds
 from prm_env.atomic import check_target, write_text
 from prm_env.inputs import describe
+from prm_env.kernel.threads import numba_threads, thread_count
 
 OUTPUTS = ("agent.json", "agent.safetensors", "log.csv", "curve.png", "curve.pdf")
 LIBRARIES = ("prm-env", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
@@ -116,16 +116,14 @@ def train(
 
 @contextmanager
 def _threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads(), numba.get_num_threads()
+    before = torch.get_num_threads()
     torch.set_num_threads(count)
-    numba.set_num_threads(min(count, before[1]))
     try:
         # NumPy's products here are small, and its spinning threads would take torch's cores.
-        with threadpool_limits(1, "blas"):
+        with numba_threads(min(count, thread_count())), threadpool_limits(1, "blas"):
             yield
     finally:
-        torch.set_num_threads(before[0])
-        numba.set_num_threads(before[1])
+        torch.set_num_threads(before)
 
 
 def _baseline_names(generator: Any) -> list[str]:

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from prm_env.kernel.threads import numba_threads
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,5 @@ def _pools() -> ThreadpoolController:
 @contextmanager
 def _one_thread() -> Iterator[None]:
     """Neither the order of a sum nor a time may depend on how many cores a worker finds."""
-    threads = numba.get_num_threads()
-    numba.set_num_threads(1)
-    try:
-        with _pools().limit(limits=1):
-            yield
-    finally:
-        numba.set_num_threads(threads)
+    with numba_threads(1), _pools().limit(limits=1):
+        yield

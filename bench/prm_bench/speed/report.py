@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-import numba
 from threadpoolctl import threadpool_limits
 
 from prm_bench.speed import scaling, steps
 from prm_bench.speed.timing import Effort, Ratio
 from prm_bench.tables import MISSING, Table
 from prm_env.errors import unknown
+from prm_env.kernel.threads import numba_threads
 
 PARTS = {
     "steps": steps.steps,
@@ -30,14 +30,10 @@ def measure(parts: Sequence[str], quick: bool) -> Iterator[Ratio]:
     for part in parts:
         if part not in PARTS:
             raise unknown("part", part, PARTS)
-    effort, threads = Effort(2, 1, True) if quick else Effort(16, 5, False), numba.get_num_threads()
-    numba.set_num_threads(1)
-    try:
-        with threadpool_limits(1, "blas"):
-            for part in parts:
-                yield from PARTS[part](effort)
-    finally:
-        numba.set_num_threads(threads)
+    effort = Effort(2, 1, True) if quick else Effort(16, 5, False)
+    with numba_threads(1), threadpool_limits(1, "blas"):
+        for part in parts:
+            yield from PARTS[part](effort)
 
 
 def machine() -> str:

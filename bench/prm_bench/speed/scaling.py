@@ -15,6 +15,7 @@ import numpy as np
 
 from prm_bench.speed.timing import MAX_MOVES, Effort, Ratio, Workload, duration, in_turns, seconds
 from prm_env import environment_id, hexagonal_layout, split_seeds
+from prm_env.kernel.threads import numba_threads
 
 THREADS = 2
 _START = f"import gymnasium; env = gymnasium.make({environment_id(False)!r}); env.reset(seed=0); env.step(0)"
@@ -32,12 +33,11 @@ def vector(effort: Effort) -> Iterator[Ratio]:
     actions = np.column_stack([np.roll(column, rng.integers(len(column))) for column in episode.T])
 
     def play(envs: Any, threads: int) -> float:
-        numba.set_num_threads(threads)
-        return seconds(lambda: [envs.step(row)[1] for row in actions]) / actions.size
+        with numba_threads(threads):
+            return seconds(lambda: [envs.step(row)[1] for row in actions]) / actions.size
 
     threads = min(THREADS, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
     with ExitStack() as stack:
-        stack.callback(numba.set_num_threads, numba.get_num_threads())
         made = []
         for mode in ("vector_entry_point", "sync", "async"):
             envs = stack.enter_context(closing(gymnasium.make_vec(environment_id(False), copies, mode)))
