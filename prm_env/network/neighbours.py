@@ -20,26 +20,25 @@ def strongest_neighbours(received: Floats, serving: Ints, count: int) -> Bools:
     cells and cells that are never heard are nobody's neighbour.
     """
     n_cells = received.shape[1]
-    named, score = np.zeros((n_cells, n_cells), bool), np.zeros((n_cells + 1, n_cells))
-    best = np.empty(min(int(count), n_cells) + 1, np.int64)
-    _name(np.require(received, float, ["C", "W"]), np.array(serving), named, score, best)
-    return named
+    return _name(np.require(received, float, ["C", "W"]), np.array(serving), min(int(count), n_cells))
 
 
 @entry
-def _name(received: Any, serving: Any, named: Any, score: Any, best: Any) -> None:
-    """`score` has a spare last row, and `best` room for one more cell than each names."""
-    used, count = score[-1], len(best) - 1
+def _name(received: Any, serving: Any, count: int) -> Any:
+    n_cells = received.shape[1]
+    named, score = np.zeros((n_cells, n_cells), np.bool_), np.zeros((n_cells, n_cells))
+    # The last place of `best` takes the cell that a better one pushes out.
+    used, best = np.zeros(n_cells), np.zeros(count + 1, np.int64)
     for k, cell in enumerate(serving):
         used[cell] = 1.0
         if received[k, cell] > 0:
             heard, total, unit = received[k], score[cell], 1 / received[k, cell]
             for other in range(len(heard)):
                 total[other] += heard[other] * unit
-    for cell in range(len(used) if count else 0):
+    for cell in range(n_cells if count else 0):
         total, found, least = score[cell], 0, 0.0
         total[cell] = 0.0
-        for other in range(len(used)):
+        for other in range(n_cells):
             if total[other] * used[other] > least:
                 at = found
                 while at and total[best[at - 1]] < total[other]:
@@ -50,3 +49,4 @@ def _name(received: Any, serving: Any, named: Any, score: Any, best: Any) -> Non
                     least = total[best[count - 1]]
         for other in best[:found]:
             named[cell, other] = named[other, cell] = True
+    return named

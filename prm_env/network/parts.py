@@ -27,8 +27,8 @@ class Validated:
         # Pickling and deep-copying make arrays writable again.
         for value in state.values():
             if isinstance(value, np.ndarray):
-                value.setflags(write=False)
-        vars(self).update(state)
+                checks.frozen(value)
+        self._set(**state)
 
     def __eq__(self: Any, other: Any) -> bool:
         if type(other) is not type(self):

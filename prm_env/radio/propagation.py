@@ -48,10 +48,6 @@ class Antennas:
             filled(layout.power_dbm, np.where(pico, radio.pico.power_dbm, radio.macro.power_dbm)),
         )
 
-    @cached_property
-    def power_w(self) -> Floats:
-        return watts(self.power_dbm)
-
     def by_type(self, name: str) -> Floats:
         """A `CellType` constant for every cell."""
         return np.array([getattr(self.radio.macro, name), getattr(self.radio.pico, name)])[self.pico * 1]

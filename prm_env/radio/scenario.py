@@ -111,7 +111,7 @@ class Scenario:
     @cached_property
     def _levels(self) -> tuple[Floats, Floats, bool]:
         """The cells' power densities, the users' noise, and whether those and the demands are in range."""
-        psd, noise = self._cells.power_w / (float(self.bandwidth_mhz) * 1e6), self.radio.user_noise
+        psd, noise = watts(self._cells.power_dbm) / (float(self.bandwidth_mhz) * 1e6), self.radio.user_noise
         given = () if self.users is None else 1e6 * self.users.demand_mbps[self.users.demand_mbps > 0]
         extremes = (psd.min(), psd.max(), noise, 1e6 * self.max_demand_mbps, *given)
         return psd, np.full(self.n_users, noise), all(0 < value < math.inf for value in extremes)
