@@ -21,8 +21,9 @@ def test_the_python_blocks_of_a_page_run_in_order(name, tmp_path, monkeypatch, c
     blocks = re.findall(r"^```python\n(.*?)^```", PAGES[name][1], re.MULTILINE | re.DOTALL)
     exec(compile("\n".join(blocks), f"{name}.md", "exec"), {"__name__": "example"})
     printed = capsys.readouterr().out
-    assert printed or len(list(tmp_path.iterdir())) > 1
-    assert not re.search(r"\bnan\b", printed)
+    # That page's example writes pictures instead.
+    assert (tmp_path / "network.svg").exists() if name == "solve" else printed
+    assert "nan" not in printed
 
 
 def anchors(path):

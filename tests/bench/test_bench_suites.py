@@ -57,7 +57,7 @@ def test_default_policies_resolve(name):
     generator = SUITES[name].generator()
     specs = default_policies(generator, generator.duplex, SUITES[name].optimum)
     assert {"none", "successive", "first-order", "annealing", "agent"} <= set(specs)
-    assert all(resolve(spec, generator.duplex) for spec in specs if spec != "agent")
+    assert all(resolve(spec, generator.duplex) for spec in specs)
 
 
 def test_the_small_suite_is_limited_by_interference_and_knows_its_optimum():

@@ -185,15 +185,10 @@ def test_a_drawn_network_passes_every_check_unchanged(settings):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_constants_that_overflow_are_refused():
-    with pytest.raises(InputError, match=r"gain.* is inf"):
-        Scenario(radio=Radio(user_antenna_gain_dbi=1e5))(0)
-
-
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
+        ({"radio": Radio(user_antenna_gain_dbi=1e5)}, r"gain.* is inf"),
         ({"radio": Radio(user_antenna_gain_dbi=-5000)}, "zero gain"),
         ({"radio": Radio(thermal_noise_dbm_hz=-5000)}, r"noise.* is 0"),
         ({"bandwidth_mhz": 1e305}, r"psd.* is 0"),
