@@ -13,7 +13,7 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from prm_agents import graph, mlp
-from prm_agents.coordinated.blueprint import KINDS, MAX_WIDTH, TrafficBlueprint
+from prm_agents.coordinated.blueprint import KINDS, MAX_ROUNDS, MAX_WIDTH, TrafficBlueprint
 from prm_agents.features import column_names
 from prm_env import InputError, feature_names
 from prm_env.atomic import atomic_path, check_target, write_text
@@ -143,7 +143,11 @@ def _blueprint(record: Any, path: Path) -> AnyBlueprint:
     kind: Any = Blueprint
     if record.get("network") in KINDS:
         kind = TrafficBlueprint
-        valid = {"network": bool, "width": lambda value: type(value) is int and 0 < value <= MAX_WIDTH}
+        valid = {
+            "network": bool,
+            "width": lambda value: type(value) is int and 1 < value <= MAX_WIDTH,
+            "rounds": lambda value: type(value) is int and 0 < value <= MAX_ROUNDS,
+        }
     for name, accepts in valid.items():
         if not accepts(record.get(name)):
             raise InputError(f"{path} is damaged: {name} cannot be {record.get(name)!r}.")

@@ -1,1 +1,1 @@
-"""Agents under traffic: a small network values each user, and a compiled search chooses the mask."""
+"""Agents under traffic: a neural policy on the graph of cells and users, and its training by hindsight."""

@@ -6,15 +6,29 @@ from typing import Any
 import numpy as np
 
 from prm_agents.coordinated.blueprint import LOCAL, TrafficBlueprint
-from prm_agents.coordinated.compiled.decide import decide, workspace
-from prm_agents.coordinated.compiled.workspace import SceneMemory
+from prm_agents.coordinated.graphs import Graph
+from prm_agents.coordinated.network import logits
 from prm_agents.storage import Stored
 from prm_env import InputError
+from prm_env.checks import Bools
 from prm_env.envs.coordinated.scenes.layout import LIMIT, PLACE, Scenes
 from prm_env.envs.coordinated.scenes.maker import SceneMaker
 from prm_env.envs.coordinated.views import CellView, check_subbands
 
 VIEW = CellView(neighbours=15, users=32, taps=8)  # the PettingZoo form's default
+
+
+def look(maker: SceneMaker, local: bool) -> Scenes:
+    """This period's scenes: one for each cell, or one of all."""
+    return maker.neighbourhoods(VIEW.neighbours + 1, VIEW.users)[0] if local else maker.whole()
+
+
+def masks(scenes: Scenes, graph: Graph, uses: Bools, local: bool) -> Bools:
+    """(N, S) the deciding cells' actions, from the (S, C) choices of the graph's cells."""
+    # A cell without users allows everything, for whoever is handed over to it.
+    allowed = np.ones(scenes.newest.shape, bool)
+    allowed[graph.scene, graph.place] = uses.T
+    return allowed[:, 0].copy() if local else allowed[0]
 
 
 @dataclass(eq=False, repr=False)
@@ -31,7 +45,6 @@ class TrafficAgent:
     def __post_init__(self) -> None:
         self.local = self.stored.blueprint.network == LOCAL
         self._maker: SceneMaker | None = None
-        self._workspaces: dict[tuple[int, ...], SceneMemory] = {}
 
     @property
     def digest(self) -> str:
@@ -40,15 +53,13 @@ class TrafficAgent:
 
     def reset(self, state: Any, rng: np.random.Generator | None = None) -> None:
         check_subbands(state, f"The agent {self.stored.blueprint.network}")
-        self._maker, self._workspaces = SceneMaker(state, VIEW.taps), {}
+        self._maker = SceneMaker(state, VIEW.taps)
 
     def act(self, observation: Any = None, mask: Any = None) -> Any:
         """All cells' sub-bands. Call it once in every period, since it remembers past fades."""
         if self._maker is None:
             raise InputError("Call the policy's reset(env.unwrapped.state, rng) first, or use play().")
-        if self.local:
-            return self._masks(self._maker.neighbourhoods(VIEW.neighbours + 1, VIEW.users)[0]).ravel()
-        return self._masks(self._maker.whole()).ravel()
+        return self._masks(look(self._maker, self.local)).ravel()
 
     def decide(self, view: Any) -> Any:
         """A cell's (S,) sub-bands from its default view in the PettingZoo form; a row each for a batch.
@@ -70,14 +81,9 @@ class TrafficAgent:
         return self._masks(scenes).reshape(*batch, scenes.newest.shape[2])
 
     def _masks(self, scenes: Scenes) -> Any:
-        count, cells, bands = scenes.newest.shape
-        sizes = cells, bands, scenes.users.shape[2], 1 if self.local else cells
-        if sizes not in self._workspaces:
-            self._workspaces[sizes] = workspace(self.stored.weights, *sizes)
-        # A cell without users allows everything, for whoever is handed over to it.
-        masks = np.ones((count, sizes[3], bands), np.int8)
-        decide(self._workspaces[sizes], *scenes, masks)
-        return masks
+        graph = Graph.of(scenes, self.local)
+        odds = logits(self.stored.weights, graph.linked()) if graph.place.size else graph.bands[0]
+        return masks(scenes, graph, odds > 0, self.local).view(np.int8)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.stored,)

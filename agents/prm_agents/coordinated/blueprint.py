@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from prm_agents.coordinated.compiled.decide import OUTPUTS, weight_shapes
-from prm_agents.coordinated.compiled.inputs import INPUTS
+from prm_agents.coordinated.graphs import BAND_FEATURES, CELL_FEATURES, USER_FEATURES
+from prm_agents.coordinated.network import weight_shapes
 
 CENTRAL, LOCAL = KINDS = ("coordinated", "coordinated-local")
-MAX_WIDTH = 256
+MAX_WIDTH, MAX_ROUNDS = 256, 64
 
 
 @dataclass(frozen=True)
@@ -16,15 +16,17 @@ class TrafficBlueprint:
     Attributes:
         network: "coordinated" sees all reports, and "coordinated-local" one cell's view.
         width: hidden units.
+        rounds: in which the cells revise their odds.
     """
 
     network: str
     width: int
+    rounds: int
 
     @property
     def features(self) -> list[str]:
-        return [*INPUTS, *(f"output_{name}" for name in OUTPUTS)]
+        return [*USER_FEATURES, *CELL_FEATURES, *BAND_FEATURES]
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        return weight_shapes(self.width)
+        return weight_shapes(self.width, self.rounds)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 
@@ -15,6 +14,7 @@ from prm_agents.torch_policy import GraphPolicy
 from prm_agents.training import imitation
 from prm_agents.training.demonstrations import Demonstrations
 from prm_agents.training.settings import Training
+from prm_agents.training.torch_state import restore_state, save_state
 from prm_agents.vec_env import NativeVecEnv
 from prm_env import environment_id, split_seeds
 from prm_env.seeds import SEEDS_PER_SPLIT
@@ -132,20 +132,8 @@ class Learner:
 
     def snapshot(self) -> Weights:
         """The parameters and the optimiser's memory."""
-        arrays = {}
-        for name, parameter in self.model.policy.named_parameters():
-            arrays[f"parameter/{name}"] = parameter.detach().numpy().copy()
-            for key, value in self.optimiser.state.get(parameter, {}).items():
-                arrays[f"optimiser/{name}/{key}"] = value.numpy().copy()
-        return arrays
+        return save_state(dict(self.model.policy.named_parameters()), self.optimiser)
 
     def restore(self, arrays: Weights) -> None:
         """The inverse of `snapshot`."""
-        for name, parameter in self.model.policy.named_parameters():
-            parameter.data.copy_(torch.from_numpy(arrays[f"parameter/{name}"]))
-            prefix = f"optimiser/{name}/"
-            memory = {
-                k.removeprefix(prefix): torch.tensor(v) for k, v in arrays.items() if k.startswith(prefix)
-            }
-            if memory:
-                self.optimiser.state[parameter] = memory
+        restore_state(dict(self.model.policy.named_parameters()), self.optimiser, arrays)

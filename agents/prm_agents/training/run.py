@@ -2,18 +2,15 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
-import torch
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
-from threadpoolctl import threadpool_limits
 
 import prm_baselines
 from prm_agents import storage
@@ -23,9 +20,9 @@ from prm_agents.training.checkpoint import Checkpoint, open_run
 from prm_agents.training.folder import check_folder, publish, summary
 from prm_agents.training.learner import Learner
 from prm_agents.training.settings import Training
+from prm_agents.training.torch_state import threads
 from prm_env import InputError, environment_id, split_seeds
 from prm_env.inputs import describe, warn_of_shared_points
-from prm_env.kernel.threads import numba_threads, thread_count
 
 LIBRARIES = ("prm-env", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
 GREEDY_USERS = 200  # past this, and in duplex, greedy would take longer than a short training
@@ -58,7 +55,7 @@ def train(
     run = open_run(out, asdict(settings) | {"scenario": describe(generator)})
     console = Console(stderr=True, highlight=False, markup=False)
     with (
-        _threads(settings.threads),
+        threads(settings.threads),
         Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=console) as bar,
     ):
         started = time.monotonic() - (run.log[-1]["seconds"] if run.log else 0)
@@ -108,18 +105,6 @@ def train(
             close_stage(learner.run_stage(stage, shown, lambda part: bar.advance(stages, part)))
             show()
     return run
-
-
-@contextmanager
-def _threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        # NumPy's products here are small, and its spinning threads would take torch's cores.
-        with numba_threads(min(count, thread_count())), threadpool_limits(1, "blas"):
-            yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def _baseline_names(generator: Any) -> list[str]:

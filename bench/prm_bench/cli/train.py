@@ -35,7 +35,7 @@ def train(
     steps: Annotated[int, _count("Environment steps of Maskable PPO.")] = 65_536,
     seed: Annotated[int, _count("Fixes the whole run.")] = 0,
     envs: Annotated[int, _count("Copies of the environment.")] = 16,
-    width: Annotated[int | None, _count("Units in a layer: 32, 64 for the MLP, 6 under traffic.")] = None,
+    width: Annotated[int | None, _count("Units in a layer: 32, or 64 for the MLP.")] = None,
     layers: Annotated[int, _count("Layers.")] = 2,
     estimates: Annotated[
         bool, typer.Option("--estimates/--no-estimates", help="Show prices and first-order estimates.")
@@ -43,7 +43,7 @@ def train(
     toggles: Toggles = True,
     learning_rate: Annotated[float | None, typer.Option(metavar="RATE", help="The learning rate.")] = None,
     validation: Annotated[
-        int | None, _count("Networks that select the agent: 32, or 4 under traffic.")
+        int | None, _count("Networks that select the agent: 32, or 2 for each traffic.")
     ] = None,
     threads: Annotated[int, _count("Threads of torch and of the environment.")] = 2,
     mix: Annotated[
@@ -64,7 +64,8 @@ def train(
             metavar="DIR", help="Keep them here, to share between runs.", rich_help_panel=_IMITATION
         ),
     ] = None,
-    episodes: Annotated[int | None, _count("Episodes of evolution strategies: 6,000.", _TRAFFIC)] = None,
+    episodes: Annotated[int | None, _count("Episodes to learn from: 640.", _TRAFFIC)] = None,
+    rounds: Annotated[int | None, _count("Rounds in which cells revise their odds: 6.", _TRAFFIC)] = None,
     start: Annotated[
         str | None,
         typer.Option(metavar="AGENT", help="Begin with this agent's weights.", rich_help_panel=_TRAFFIC),
@@ -99,30 +100,43 @@ def train(
         for name, value in (vars(settings) | {"demonstrations": demonstrations}).items():
             if name not in shared and value != getattr(Training, name, None):
                 raise InputError(f"--{name.replace('_', '-')} is for PPO, which does not train {policy}.")
-        return _evolve(scenario, out, mix, arguments or [], start, policy=policy, episodes=episodes, **shared)
-    if episodes is not None or arguments or start:
-        raise InputError(f"--episodes, --start and --set are for --policy {' and '.join(KINDS)}.")
-    if not all(map(find_spec, ("torch", "sb3_contrib"))):
-        raise InputError(
-            "Training needs torch and sb3-contrib. "
-            'In the checkout, run: pip install -c constraints.txt -e ".[agents]"'
-        )
+        own = {"policy": policy, "episodes": episodes, "rounds": rounds}
+        return _under_traffic(scenario, out, mix, arguments or [], start, own | shared)
+    if episodes is not None or rounds is not None or arguments or start:
+        raise InputError(f"--episodes, --rounds, --start and --set are for --policy {' and '.join(KINDS)}.")
+    _need("torch", "sb3-contrib")
     from prm_agents.training import run
 
     generator = _mixture(mix, scenario) if mix else scenario.generator()
     _watch(partial(run.train, generator, out, settings, demonstrations_folder=demonstrations), generator, out)
 
 
-def _evolve(
-    scenario: ScenarioOptions, out: Path, mix: str | None, pairs: list[str], start: str | None, **given: Any
+def _need(*libraries: str) -> None:
+    from prm_env import InputError
+
+    if not all(find_spec(name.replace("-", "_")) for name in libraries):
+        raise InputError(
+            f"Training needs {' and '.join(libraries)}. "
+            'In the checkout, run: pip install -c constraints.txt -e ".[agents]"'
+        )
+
+
+def _under_traffic(
+    scenario: ScenarioOptions,
+    out: Path,
+    mix: str | None,
+    pairs: list[str],
+    start: str | None,
+    given: dict[str, Any],
 ) -> None:
+    _need("torch")
     from prm_agents.coordinated import training
-    from prm_agents.coordinated.evolution import MIX, Evolution
+    from prm_agents.coordinated.settings import MIX, TrafficTraining
     from prm_bench.evaluation.policies import keywords
     from prm_bench.evaluation.suites import suite
     from prm_env import InputError
 
-    settings = Evolution(**{name: value for name, value in given.items() if value is not None})
+    settings = TrafficTraining(**{name: value for name, value in given.items() if value is not None})
     if mix:
         suites = [suite(name.strip()) for name in mix.split(",")]
         if scenario.settings or pairs or any(one.problem != "coordinated" for one in suites):

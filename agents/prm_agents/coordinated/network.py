@@ -1,0 +1,170 @@
+"""The policy under traffic, written once for NumPy, which plays, and for torch, which trains.
+
+A graph network first judges each user: what its rate is worth, and whether it will still be waiting. Then
+all cells revise their odds of using each sub-band, at once and for a fixed number of rounds. In each round
+the rates follow from the others' odds by Shannon's formula, and two small networks turn them into the next
+odds. Rows and cells run along the last axis.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from prm_agents.coordinated.graphs import (
+    AVERAGE,
+    BAND_FEATURES,
+    CELL_FEATURES,
+    PRESENT,
+    USER_FEATURES,
+    USUAL,
+    Graph,
+)
+from prm_env.traffic.model import MAX_EFFICIENCY
+
+HOPS = 2
+_VERDICTS, _USER_SIGNS, _CELL_SIGNS = 6, 5, 7
+
+
+@dataclass(frozen=True)
+class Backend:
+    """The few operations that the two libraries spell differently. Indices are along the last axis."""
+
+    xp: Any
+    relu: Callable[[Any], Any]
+    sigmoid: Callable[[Any], Any]
+    pool: Callable[[Any, Any, int], Any]  # (a matrix, its columns' groups, the number of groups) → sums
+    take: Callable[[Any, Any], Any]
+
+
+def _pool(columns: Any, groups: Any, count: int) -> Any:
+    where = groups + count * np.arange(len(columns))[:, None]
+    return (
+        np.bincount(where.ravel(), columns.ravel(), count * len(columns))
+        .astype(np.float32)
+        .reshape(-1, count)
+    )
+
+
+NUMPY = Backend(
+    np,
+    lambda x: np.maximum(x, 0),
+    lambda x: np.tanh(x * 0.5) * 0.5 + 0.5,
+    _pool,
+    lambda x, at: x.take(at, -1),
+)
+
+
+def weight_shapes(width: int, rounds: int) -> dict[str, tuple[int, ...]]:
+    """Matrices are (outputs, inputs). The rounds share theirs, which are half as wide."""
+    square, half = (width, width), width // 2
+    shapes = {
+        "user": (width, len(USER_FEATURES)),
+        "cell": (width, len(CELL_FEATURES)),
+        "cell_bias": (width, 1),
+    }
+    for hop in range(HOPS):
+        shapes |= {
+            f"{name}{hop}": square for name in ("members", "victims", "cell", "served", "heard", "user")
+        }
+    shapes |= {"verdict": (_VERDICTS, width), "user_context": (half, width), "cell_context": (half, width)}
+    shapes |= {"band": (half, len(BAND_FEATURES)), "first": (1, half)}
+    shapes |= {"user_signs": (half, _USER_SIGNS), "user_out": (2, half)}
+    shapes |= {"cell_signs": (half, _CELL_SIGNS), "memory": (half, half), "cell_out": (2, half)}
+    return shapes | {"round_bias": (rounds, half, 1, 1), "round_gain": (rounds, 2)}
+
+
+def _layer(matrix: Any, x: Any) -> Any:
+    """Of (inputs, S, n)."""
+    return (matrix @ x.reshape(len(x), -1)).reshape(len(matrix), *x.shape[1:])
+
+
+def _judge(w: Mapping[str, Any], g: Graph, b: Backend) -> tuple[Any, Any]:
+    """(width, R) and (width, C): what is known of each user and cell, and of those around it."""
+    own, others, n = g.links[0], g.links[1:].reshape(-1), len(g.place)
+    power = g.powers[1:].sum(1)
+    coupling = power[:-1] / (power.sum(0) + 0.1 * g.powers.shape[1])
+    cells = b.relu(w["cell"] @ g.cells + w["cell_bias"])
+    users = b.relu(w["user"] @ g.users + b.take(cells, own))
+    for hop in range(HOPS):
+        victims = b.pool((users[:, None] * coupling).reshape(len(users), -1), others, n)
+        news = w[f"members{hop}"] @ b.pool(users, own, n) + w[f"victims{hop}"] @ victims
+        cells = cells + b.relu(w[f"cell{hop}"] @ cells + news * 0.5)
+        heard = (b.take(cells, others).reshape(len(cells), *coupling.shape) * coupling).sum(1)
+        news = b.take(w[f"served{hop}"] @ cells, own) + w[f"heard{hop}"] @ heard
+        users = users + b.relu(w[f"user{hop}"] @ users + news)
+    return users, cells
+
+
+def logits(w: Mapping[str, Any], g: Graph, b: Backend = NUMPY) -> Any:
+    """(S, C) the log odds that each cell of a `linked` graph uses each sub-band."""
+    xp, own, others, n = b.xp, g.links[0], g.links[1:].reshape(-1), len(g.place)
+    users, cells = _judge(w, g, b)
+    verdict = (w["verdict"] @ users).clip(-8, 8)
+    # With verdicts of 0, the rounds seek about the largest sum of the logarithms of the rates.
+    present = b.sigmoid(g.users[PRESENT] + verdict[0])
+    worth = xp.exp(verdict[1] - 0.5 * g.users[USUAL]) * present
+    priority = xp.exp(verdict[2] - g.users[AVERAGE])
+    active = 1 - xp.exp(b.pool(xp.log(1.0001 - b.sigmoid(g.users[PRESENT] + verdict[3]))[None], own, n))
+    signal, rest = g.powers[0] * xp.exp(verdict[4]), g.powers[-1] * xp.exp(verdict[5])
+    cross = xp.swapaxes(g.powers[1:-1], 0, 1)
+    bands, luck = len(signal), xp.log(g.powers[0] + 0.1)
+
+    def efficiency(signal: Any, noise: Any) -> Any:
+        return xp.log2(1 + signal / noise).clip(None, MAX_EFFICIENCY)
+
+    user_context = (w["user_context"] @ users)[:, None]
+    context = (w["cell_context"] @ cells)[:, None] + _layer(w["band"], g.bands)
+    memory = b.relu(context)
+    odds = _layer(w["first"], memory)[0] + 0.5 * g.bands[0]
+    for bias, gain in zip(w["round_bias"], xp.exp(w["round_gain"]), strict=True):
+        uses = b.sigmoid(odds)
+        sends, mine = b.take(uses * active, others).reshape(cross.shape), b.take(uses, own)
+        parts = sends * cross
+        loud = parts.sum(1)
+        without = (loud[:, None] - parts).clip(0) + rest[:, None]
+        spared = efficiency(signal[:, None], without)
+        loss = spared - efficiency(signal[:, None], without + cross)
+        # An interferer is on or off, which is kinder than its mean power.
+        plain = efficiency(signal, loud + rest)
+        got = plain + (spared - sends * loss - plain[:, None]).sum(1)
+        claim = (got * priority + 0.01).clip(0.01, 1e3) ** 2
+        claim = claim * claim
+        rivals = (b.take(b.pool(claim * present, own, n), own) - claim * present).clip(0)
+        share = claim / (claim + rivals)
+        rate = (mine * got * share).mean(0) * xp.exp(-g.users[USUAL])
+        signs = xp.stack([got * 0.5 - 1, 2 * share - 1, 2 * mine - 1, luck, rate + 0 * luck - 1])
+        stake = xp.exp(
+            _layer(w["user_out"], b.relu(_layer(w["user_signs"], signs) + user_context)).clip(-8, 8)
+        )
+        stake = stake * (worth * share)
+        benefit = b.pool(stake[0] * got, own, n)
+        harm = b.pool(((stake[1] * (mine + 0.05))[:, None] * loss).reshape(bands, -1), others, n) * active
+        scale = xp.log(benefit + harm + 1e-3)
+        lead = (benefit - harm) / (benefit + harm + 1e-3)
+        zero = 0 * lead
+        signs = xp.stack(
+            [
+                2 * lead,
+                scale,
+                2 * uses - 1,
+                odds * 0.2,
+                zero + 2 * lead.mean(0),
+                zero + 4 * uses.mean(0) - 2,
+                zero + scale.mean(0),
+            ]
+        )
+        memory = b.relu(_layer(w["cell_signs"], signs) + _layer(w["memory"], memory) + context + bias)
+        shift, sharpen = _layer(w["cell_out"], memory)
+        odds = (odds * (0.4 * gain[0]) + lead * (4 * gain[1] + sharpen) + shift).clip(-20, 20)
+    return odds
+
+
+def first_weights(shapes: Mapping[str, tuple[int, ...]], rng: np.random.Generator) -> dict[str, Any]:
+    """Outputs and biases start at 0, so the untrained policy follows Shannon's formula alone."""
+    zero = ("verdict", "first", "user_out", "cell_out", "round_gain", "round_bias", "cell_bias")
+    return {
+        name: rng.normal(0, 0.7 * (name not in zero) / shape[-1] ** 0.5, shape).astype(np.float32)
+        for name, shape in shapes.items()
+    }
