@@ -1,6 +1,5 @@
-"""The agents under traffic: what they may know, their search, their files and their training."""
+"""The agents under traffic: what they may know, how they play, and their files."""
 
-import itertools
 import json
 import pickle
 import subprocess
@@ -14,11 +13,7 @@ import prm_agents
 import prm_baselines
 from prm_agents import storage
 from prm_agents.agent import SHIPPED
-from prm_agents.coordinated import evolution
-from prm_agents.coordinated.agent import VIEW, TrafficAgent
-from prm_agents.coordinated.evolution import Evolution
-from prm_agents.coordinated.training import train
-from prm_bench.cli.main import main
+from prm_agents.coordinated.agent import VIEW
 from prm_env import InputError, Network
 from prm_env.coordinated_muting_v0 import CellView, PerCell, parallel_env
 
@@ -89,42 +84,6 @@ def test_two_cells_split_the_band_only_if_they_disturb_each_other(cross, sends):
     assert episode.actions[3].reshape(2, 4).sum(axis=0).tolist() == [sends] * 4
 
 
-def test_the_search_ends_where_no_move_gains_by_a_plain_formula():
-    """The objective again in NumPy, from the terms that the network set."""
-    stored = storage.read(SHIPPED / "coordinated")
-    output = stored.weights["output"].copy()
-    output[5:] = 0  # no care, price or inertia, so that all cells seek the same sum
-    agent = TrafficAgent(storage.Stored(stored.blueprint, stored.weights | {"output": output}))
-    env = gymnasium.make(ID, n_users=12, load_mbps=150.0, n_picos=0)
-    env.reset(seed=1)
-    agent.reset(env.unwrapped.state)
-    for _ in range(8):
-        env.step(np.ones(env.action_space.n))
-    agent.act()
-    (w,) = agent._workspaces.values()
-    rows = np.flatnonzero(w.users[7])
-    place, real = w.users[0, rows].astype(int), w.users[1, rows] > 0
-    cross = w.cross.reshape(len(w.mask), 4, -1)[..., rows]
-    mates = (place[:, None] == place) & np.outer(real, real) & ~np.eye(len(rows), dtype=bool)
-    assert mates.any()
-
-    def worth(mask):
-        heard = w.rest[:, rows] + np.einsum("js,jsu->su", mask * w.loudness[:, None].astype(float), cross)
-        efficiency = np.minimum(np.log2(1 + w.signal[:, rows] / heard), 7.4)
-        claim = (efficiency * w.priority[rows] + 0.01) ** 4
-        share = claim / (claim + (claim * w.present[rows]) @ mates)
-        x = (mask[place].T * efficiency * (share * w.by_share[rows] + w.for_sure[rows])).sum(axis=0)
-        return x, (w.weight[rows] * x / (1 + w.curvature[rows] * x)).sum()
-
-    rates, best = worth(w.mask)
-    assert w.rate[:, rows].sum(axis=0) == pytest.approx(rates, rel=1e-3, abs=1e-4)
-    assert best > worth(np.ones_like(w.mask))[1]
-    for cell, band in itertools.product(set(place), range(4)):
-        other = w.mask.copy()
-        other[cell, band] = 1 - other[cell, band]
-        assert worth(other)[1] < best + 1e-3
-
-
 def test_what_an_agent_refuses():
     central, local = map(prm_agents.load, NAMES)
     view = parallel_env(**TINY).reset(seed=0)[0]["cell_0"]
@@ -151,7 +110,13 @@ def test_an_agent_pickles_after_playing():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"width": 7}, "does not hold"), ({"width": "6"}, "damaged"), ({"features": ["age"]}, "other features")],
+    [
+        ({"width": 7}, "does not hold"),
+        ({"rounds": 2}, "does not hold"),
+        ({"width": "6"}, "damaged"),
+        ({"rounds": 0}, "damaged"),
+        ({"features": ["age"]}, "other features"),
+    ],
 )
 def test_a_damaged_agent_is_refused(change, message, tmp_path):
     storage.write(storage.read(SHIPPED / "coordinated"), tmp_path)
@@ -164,61 +129,7 @@ def test_a_damaged_agent_is_refused(change, message, tmp_path):
 def test_playing_needs_neither_torch_nor_pettingzoo():
     code = (
         "import sys; sys.modules.update(torch=None, pettingzoo=None);"
-        "import gymnasium, prm_agents, prm_baselines, prm_agents.coordinated.training;"
+        "import gymnasium, prm_agents, prm_baselines;"
         f"prm_baselines.play(prm_agents.load('coordinated-local'), gymnasium.make({ID!r}, seconds=0.1))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-@pytest.fixture
-def short_stages(monkeypatch):
-    monkeypatch.setattr(evolution, "STAGE", 2 * evolution.PAIRS)
-    return Evolution(episodes=3 * evolution.STAGE, validation=1)
-
-
-def test_a_stopped_run_ends_as_an_unbroken_one(short_stages, tmp_path):
-    def stop(run):
-        if len(run.log) == 2:
-            raise KeyboardInterrupt
-
-    whole = train([TINY], tmp_path / "whole", short_stages)
-    with pytest.raises(KeyboardInterrupt):
-        train([TINY], tmp_path / "broken", short_stages, on_stage=stop)
-    with pytest.raises(InputError, match="another scenario"):
-        train([TINY | {"delay_ms": 40}], tmp_path / "broken", short_stages)
-    resumed = train([TINY], tmp_path / "broken", short_stages)
-    assert len(resumed.log) == 4 and np.count_nonzero(whole.learner["output"]) == whole.learner["output"].size
-    assert all(np.array_equal(resumed.learner[name], array) for name, array in whole.learner.items())
-    assert prm_agents.load(tmp_path / "broken").digest == prm_agents.load(tmp_path / "whole").digest
-
-
-def test_evolution_mends_an_agent_that_mutes_too_much(short_stages, tmp_path):
-    fresh = evolution.Evolver([], short_stages)
-    stored = storage.Stored(fresh.blueprint, fresh.weights)
-    stored.weights["output"][6, -1] += 6  # the price of a sub-band
-    storage.write(stored, tmp_path / "start")
-    settings = Evolution(episodes=4 * evolution.STAGE, validation=4, learning_rate=2.0)
-    run = train([TINY], tmp_path / "run", settings, start=tmp_path / "start")
-    assert run.log[-1]["validation_gain"] > run.log[0]["validation_gain"] + 0.01
-
-
-def test_the_train_command(short_stages, tmp_path, capsys):
-    def prm(options):
-        with pytest.raises(SystemExit) as stop:
-            main(["train", "--out", str(tmp_path), *options.split()])
-        return stop.value.code, capsys.readouterr().err
-
-    for options, message in [
-        ("--policy coordinated --imitate 5", "--imitate is for PPO"),
-        ("--episodes 5", "are for --policy coordinated"),
-        ("--policy coordinated --mix downlink-200", "suites of traffic"),
-        ("--policy coordinated --start downlink", "only from a traffic agent"),
-        ("--policy coordinated --duplex", "downlink only"),
-    ]:
-        code, said = prm(options)
-        assert code and message in said
-    code, said = prm(
-        "--policy coordinated-local --start coordinated --episodes 1 --validation 1 --set seconds=0.2"
-    )
-    assert not code, said
-    assert prm_agents.load(tmp_path).local and (tmp_path / "curve.png").exists()

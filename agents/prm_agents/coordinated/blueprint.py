@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from prm_agents.coordinated.graphs import BAND_FEATURES, CELL_FEATURES, USER_FEATURES
+from prm_agents.coordinated.features import BAND_FEATURES, CELL_FEATURES, USER_FEATURES
 from prm_agents.coordinated.network import weight_shapes
 
 CENTRAL, LOCAL = KINDS = ("coordinated", "coordinated-local")

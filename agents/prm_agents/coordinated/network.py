@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from prm_agents.coordinated.graphs import (
+from prm_agents.coordinated.features import (
     AVERAGE,
     BAND_FEATURES,
     CELL_FEATURES,
     PRESENT,
     USER_FEATURES,
     USUAL,
-    Graph,
 )
+from prm_agents.coordinated.graphs import Graph
 from prm_env.traffic.model import MAX_EFFICIENCY
 
 HOPS = 2

@@ -1,0 +1,121 @@
+"""Training under traffic: the advantages from hindsight, the learner and the command."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import prm_agents
+from prm_agents import storage
+from prm_agents.coordinated import learner, settings
+from prm_agents.coordinated.agent import VIEW, look
+from prm_agents.coordinated.graphs import Graph
+from prm_agents.coordinated.hindsight import advantages
+from prm_agents.coordinated.network import first_weights, logits
+from prm_agents.coordinated.settings import TrafficTraining
+from prm_agents.coordinated.training import train
+from prm_bench.cli.main import main
+from prm_env import InputError
+from prm_env.envs.coordinated import CoordinatedMutingEnv
+from prm_env.envs.coordinated.scenes.maker import SceneMaker
+from prm_env.traffic import Simulation, draw_world
+
+TINY = {"n_users": 30, "load_mbps": 25.0, "seconds": 0.2}
+
+
+def test_hindsight_foretells_what_a_replay_with_one_action_changed_gives():
+    env, rng = CoordinatedMutingEnv(file_mb=0.1, seconds=0.4), np.random.default_rng(0)
+    world = draw_world(env.generator, env.traffic, rng)
+
+    def replay(masks):
+        simulation, networks = Simulation(world, env.traffic), []
+        for mask in masks:
+            networks.append(simulation.network)
+            simulation.step(mask[None])
+        return simulation.files, networks, 1000 * simulation.figures().mean_delay * len(simulation.files.user)
+
+    cells = Simulation(world, env.traffic).network.n_cells
+    masks = rng.random((env.traffic.steps, cells, env.traffic.subbands)) < 0.7
+    files, networks, waited = replay(masks)
+    foretold = advantages(files, world.fading, networks, masks, env.traffic)
+    picks, saved = tuple(rng.permutation(np.argwhere(foretold))[:150].T), []
+    for at in zip(*picks, strict=True):
+        other = masks.copy()
+        other[at] ^= True
+        saved.append((replay(other)[2] - waited) * (1 if masks[at] else -1))
+    assert np.corrcoef(foretold[picks], saved)[0, 1] > 0.7
+    assert np.polyfit(foretold[picks], saved, 1)[0] == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize("name", ["coordinated", "coordinated-local"])
+def test_torch_on_a_shuffled_batch_agrees_with_numpy_on_each_period(name):
+    agent, env, graphs = prm_agents.load(name), CoordinatedMutingEnv(), []
+    env.reset(seed=0)
+    maker = SceneMaker(env.state, VIEW.taps)
+    for _ in range(6):
+        env.step(np.ones(env.action_space.n))
+        graphs.append(Graph.of(look(maker, agent.local), agent.local))
+    played = np.hstack([logits(agent.stored.weights, graph.linked()) for graph in graphs])
+    batch = Graph.join(graphs)
+    order = np.random.default_rng(0).permutation(batch.sizes.shape[1])
+    learned = learner.Learner([env], TrafficTraining(name), agent.stored.weights).logits(batch.take(order))
+    assert played.std() > 1
+    assert learned.detach().numpy() == pytest.approx(played[:, batch.spans(order)[0]], abs=0.02)
+
+
+@pytest.fixture
+def short_stages(monkeypatch):
+    for module in (settings, learner):
+        monkeypatch.setattr(module, "STAGE", learner.EPISODES)
+    return TrafficTraining(episodes=3 * settings.STAGE, validation=1)
+
+
+def test_a_stopped_run_ends_as_an_unbroken_one(short_stages, tmp_path):
+    def stop(run):
+        if len(run.log) == 2:
+            raise KeyboardInterrupt
+
+    whole = train([TINY], tmp_path / "whole", short_stages)
+    with pytest.raises(KeyboardInterrupt):
+        train([TINY], tmp_path / "broken", short_stages, on_stage=stop)
+    with pytest.raises(InputError, match="another scenario"):
+        train([TINY | {"delay_ms": 40}], tmp_path / "broken", short_stages)
+    resumed = train([TINY], tmp_path / "broken", short_stages)
+    assert len(resumed.log) == 4 and whole.learner["parameter/verdict"].all()
+    assert all(np.array_equal(resumed.learner[name], array) for name, array in whole.learner.items())
+    assert prm_agents.load(tmp_path / "broken").digest == prm_agents.load(tmp_path / "whole").digest
+
+
+def test_learning_mends_an_agent_that_mutes_too_much(short_stages, tmp_path):
+    chosen = replace(short_stages, episodes=6 * settings.STAGE, validation=4, learning_rate=0.02)
+    weights = first_weights(chosen.blueprint.shapes, np.random.default_rng(0))
+    weights["round_bias"] += 2
+    weights["cell_out"][0] -= 0.4
+    storage.write(storage.Stored(chosen.blueprint, weights), tmp_path / "start")
+    run = train([TINY], tmp_path / "run", chosen, start=tmp_path / "start")
+    assert run.log[0]["validation_gain"] < 0.9 and run.log[-1]["validation_gain"] > 1
+
+
+def test_the_train_command(short_stages, tmp_path, capsys):
+    def prm(options):
+        with pytest.raises(SystemExit) as stop:
+            main(["train", "--out", str(tmp_path), *options.split()])
+        return stop.value.code, capsys.readouterr().err
+
+    for options, message in [
+        ("--policy coordinated --imitate 5", "--imitate is for PPO"),
+        ("--rounds 5", "are for --policy coordinated"),
+        ("--policy coordinated --rounds 0", "rounds must be"),
+        ("--policy coordinated --start coordinated --width 8", "of width 8"),
+        ("--episodes 5", "are for --policy coordinated"),
+        ("--policy coordinated --mix downlink-200", "suites of traffic"),
+        ("--policy coordinated --start downlink", "only from a traffic agent"),
+        ("--policy coordinated --duplex", "downlink only"),
+    ]:
+        code, said = prm(options)
+        assert code and message in said
+    code, said = prm(
+        "--policy coordinated-local --start coordinated --episodes 1 --validation 1 --set seconds=0.2"
+    )
+    assert not code, said
+    assert prm_agents.load(tmp_path).local and (tmp_path / "curve.png").exists()
