@@ -14,6 +14,7 @@ MIX: tuple[Mapping[str, Any], ...] = (
     {"file_mb": 0.1},
     {"delay_ms": 100},
     {"speed_kmh": 30},
+    {"fading": False, "speed_kmh": 0},
 )
 STAGE = 64  # episodes between two checkpoints
 
@@ -32,7 +33,7 @@ class TrafficTraining:
     """
 
     policy: str = CENTRAL
-    episodes: int = 640
+    episodes: int = 1024
     seed: int = 0
     width: int = 32
     rounds: int = 6

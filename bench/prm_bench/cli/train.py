@@ -64,7 +64,7 @@ def train(
             metavar="DIR", help="Keep them here, to share between runs.", rich_help_panel=_IMITATION
         ),
     ] = None,
-    episodes: Annotated[int | None, _count("Episodes to learn from: 640.", _TRAFFIC)] = None,
+    episodes: Annotated[int | None, _count("Episodes to learn from: 1,024.", _TRAFFIC)] = None,
     rounds: Annotated[int | None, _count("Rounds in which cells revise their odds: 6.", _TRAFFIC)] = None,
     start: Annotated[
         str | None,
