@@ -67,8 +67,8 @@ class Agent(Plan):
     def moves(self, state: State, rng: np.random.Generator) -> Iterator[int]:
         if tries := self.stored.blueprint.polish:
             drafters: list[Any] = [self.logits, *[partial(self._noisy_logits, rng)] * (self.samples - 1)]
-            plans = (planning.polish(planning.draft(state, one).probe(), tries) for one in drafters)
-            yield from np.flatnonzero(max(plans, key=lambda plan: plan[0])[1]).tolist()
+            plans = (planning.polish(planning.draft(state, one), tries) for one in drafters)
+            yield from np.flatnonzero(max(plans, key=lambda plan: plan.utility).muted).tolist()
             return
         if self.samples == 1:
             while True:

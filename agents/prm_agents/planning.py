@@ -1,23 +1,22 @@
 """Choosing the whole muting set before playing it.
 
 In an episode a mute is final, and each costs a solve. Outside it, many mutes share one solve and any can be
-undone. So the network drafts a set in a few rounds, and a short search by the first-order estimate mends it.
+undone. So the network drafts a set in a few rounds, and a search on a `surrogate` mends it.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from prm_env.checks import Bools, Floats
+from prm_agents import surrogate
+from prm_env.checks import Floats
 from prm_env.envs import State
-from prm_env.solver import Probe
 
 PART, LEAST = 0.2, 3  # of the users whom the network would mute, how many one round mutes
 # These were chosen on validation networks of 200 users. A move's effect shrinks as the users grow in number.
-USERS, SHARPNESS, ROUNDS = 200, 48, 4
-DOUBT = 0.01  # of a user's priced share: how far its estimate may be too low
-MUTE_COST = 3e-4  # in log utility: every mute takes a solve to play
-SLACK = 0.008  # the loss that the first try may keep; the last may keep none
+USERS, SWEEPS = 200, 40
+MUTE_COST = 5e-4  # in log utility: every mute takes a solve to play
+HOT, WARM, COLD = 0.01, 0.001, 3e-4  # the first try cools from HOT to COLD, and the last from WARM
 
 
 def batch_size(wanted: int) -> int:
@@ -36,21 +35,25 @@ def draft(state: State, logits: Callable[[State], Floats]) -> State:
         state = state.with_muted(muted)
 
 
-def polish(probe: Probe, tries: int) -> tuple[float, Bools]:
-    """Try muting or unmuting the most promising user, again and again. Returns the best utility and its set.
+def polish(state: State, tries: int) -> State:
+    """Search the surrogate and solve the set that it suggests, again and again. Returns the best state.
 
-    `tries` grows in proportion past 200 users.
+    A try takes one solver call, or none if it suggests no change. The search goes on from a set that proved
+    worse, since the surrogate there knows what went wrong. States are compared net of `MUTE_COST`.
     """
-    n_users = len(probe.muted)
-    scale, tried, best = USERS / max(n_users, USERS), np.zeros(n_users, bool), (probe.utility, probe.muted)
-    for slack in np.linspace(SLACK * scale, 0, round(tries / scale), endpoint=False):
-        tried &= not tried.all()
-        estimate = probe.estimate(SHARPNESS, ROUNDS)
-        stake = estimate.price * estimate.share
-        gain = estimate.gain + DOUBT * stake + np.where(probe.muted, MUTE_COST, -MUTE_COST) * scale
-        # A small sure gain goes before a large close call.
-        user = int(np.where(tried, -np.inf, gain / (stake + 1e-4 * scale) ** 0.4).argmax())
-        tried[user] = True
-        if probe.move(user, probe.utility * (1 - slack)) and probe.utility > best[0]:
-            best = probe.utility, probe.muted
+    scale = USERS / max(state.network.n_users, USERS)
+    rng = np.random.default_rng(0)  # the agent is deterministic
+    best, model = state, surrogate.expand(state)
+
+    def worth(one: State) -> float:
+        return float(np.log(one.utility) - MUTE_COST * scale * one.muted.sum())
+
+    for heat in np.geomspace(HOT, WARM, tries):
+        muted = state.muted
+        costs = np.where(muted[model.users], -MUTE_COST, MUTE_COST) * scale
+        moves = surrogate.search(model, costs, np.geomspace(heat, COLD, SWEEPS) * scale, rng)
+        if moves.any():
+            muted[model.users] ^= moves
+            state = state.with_muted(muted)
+            best, model = max(best, state, key=worth), surrogate.expand(state)
     return best

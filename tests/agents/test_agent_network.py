@@ -127,7 +127,9 @@ def test_samples_never_lose_and_are_paid_for(duplex):
     env = gymnasium.make(environment_id(duplex), n_users=60)
     one, three, again = (prm_baselines.play(shipped(duplex, samples=n), env, 5) for n in (1, 3, 3))
     assert three.utility >= one.utility * (1 - 1e-5)
-    assert three.solver_calls > 3 * three.muted.sum()
+    # A rehearsal takes a solve for each mute, and a plan for each round and try.
+    each = three.muted.sum() if duplex else one.solver_calls - one.muted.sum()
+    assert three.solver_calls > three.muted.sum() + 2 * each
     assert three.actions == again.actions
 
 
@@ -176,7 +178,9 @@ def test_a_plan_pays_for_every_solve_and_plays_the_set_that_it_scored():
     assert 0 < count.calls < drafted.muted.sum() and not state.muted.any()
     assert drafted.utility == pytest.approx(reference.solve(network, drafted.muted).utility, rel=1e-5)
     tries = shipped(False).stored.blueprint.polish
-    utility, muted = planning.polish(drafted.probe(), tries)
+    with counting_calls() as polishing:
+        plan = planning.polish(drafted, tries)
     episode = prm_baselines.play(shipped(False), gymnasium.make(environment_id(False), network=network))
-    assert episode.utility == pytest.approx(utility, rel=1e-5) and utility >= drafted.utility
-    assert episode.solver_calls == 1 + count.calls + tries + muted.sum()
+    assert episode.utility == pytest.approx(plan.utility, rel=1e-5) and plan.utility > drafted.utility
+    assert 0 < polishing.calls <= tries
+    assert episode.solver_calls == 1 + count.calls + polishing.calls + plan.muted.sum()
