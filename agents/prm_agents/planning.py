@@ -38,22 +38,23 @@ def draft(state: State, logits: Callable[[State], Floats]) -> State:
 def polish(state: State, tries: int) -> State:
     """Search the surrogate and solve the set that it suggests, again and again. Returns the best state.
 
-    A try takes one solver call, or none if it suggests no change. The search goes on from a set that proved
-    worse, since the surrogate there knows what went wrong. States are compared net of `MUTE_COST`.
+    A try takes up to two solver calls: one for the surrogate of a new set, and one to solve a suggestion.
+    The search goes on from a set that proved worse, since the surrogate there knows what went wrong.
+    States are compared net of `MUTE_COST`.
     """
     scale = USERS / max(state.network.n_users, USERS)
     rng = np.random.default_rng(0)  # the agent is deterministic
-    best, model = state, surrogate.expand(state)
+    best, model = state, None
 
     def worth(one: State) -> float:
         return float(np.log(one.utility) - MUTE_COST * scale * one.muted.sum())
 
     for heat in np.geomspace(HOT, WARM, tries):
-        muted = state.muted
+        muted, model = state.muted, model or surrogate.expand(state)
         costs = np.where(muted[model.users], -MUTE_COST, MUTE_COST) * scale
         moves = surrogate.search(model, costs, np.geomspace(heat, COLD, SWEEPS) * scale, rng)
         if moves.any():
             muted[model.users] ^= moves
             state = state.with_muted(muted)
-            best, model = max(best, state, key=worth), surrogate.expand(state)
+            best, model = max(best, state, key=worth), None
     return best

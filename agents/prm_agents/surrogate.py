@@ -2,7 +2,8 @@
 
 The first-order estimate blends the cells' loads into one number, so it cannot see which cell a move fills
 next. Here each cell keeps its own derivatives. They are taken at the solved shares, with one matrix inverse.
-No other set's fixed point is iterated, so the result is a guess that only a solver call can confirm.
+That solves the linearised fixed point, so it counts as a solver call. The search then only adds up the
+derivatives, and its result is a guess that another call must confirm.
 
 The variables are the emissions: each cell's unmuted share, and then each cell's muted share.
 """
@@ -14,6 +15,7 @@ import numpy as np
 from prm_env.checks import Bools, Floats, Ints
 from prm_env.compiler import entry
 from prm_env.envs import State
+from prm_env.solver.calls import record_calls
 
 SOFTNESS = 0.02  # in ranking the moves, a cell with this much room counts 1/e as much as a full one
 MIN_MOVES, MAX_MOVES = 150, 1000  # between these, the more promising half of the users may move
@@ -88,7 +90,8 @@ def _needs(state: State) -> _Needs:
 
 
 def expand(state: State) -> Surrogate:
-    """Differentiate the state's fixed point. It takes no solver call."""
+    """Differentiate the state's fixed point. It counts as one solver call."""
+    record_calls(1)
     (cells, users, emission, share, slope), load = _needs(state), state.solution.load
     size = 2 * len(cells)
 

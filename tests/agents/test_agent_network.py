@@ -182,5 +182,5 @@ def test_a_plan_pays_for_every_solve_and_plays_the_set_that_it_scored():
         plan = planning.polish(drafted, tries)
     episode = prm_baselines.play(shipped(False), gymnasium.make(environment_id(False), network=network))
     assert episode.utility == pytest.approx(plan.utility, rel=1e-5) and plan.utility > drafted.utility
-    assert 0 < polishing.calls <= tries
+    assert 0 < polishing.calls <= 2 * tries
     assert episode.solver_calls == 1 + count.calls + polishing.calls + plan.muted.sum()

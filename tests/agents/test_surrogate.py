@@ -72,12 +72,15 @@ def test_the_search_finds_what_enumeration_finds(seed):
     assert (surrogate.search(model, costs, np.geomspace(1, 0.05, 2000), rng) == best).all()
 
 
-def test_the_polish_evaluates_no_set_but_by_a_counted_solve(monkeypatch):
-    state, solved, with_muted = state_of(Scenario(n_users=80)(0)), [], State.with_muted
-    monkeypatch.setattr(State, "with_muted", lambda *given: solved.append(1) or with_muted(*given))
+def test_the_polish_pays_for_every_solve_and_every_inverse(monkeypatch):
+    state, done = state_of(Scenario(n_users=80)(0)), []
+    with_muted, inv = State.with_muted, np.linalg.inv
+    monkeypatch.setattr(State, "with_muted", lambda *given: done.append("solve") or with_muted(*given))
+    monkeypatch.setattr(np.linalg, "inv", lambda matrix: done.append("inverse") or inv(matrix))
     with counting_calls() as count:
         best = planning.polish(state, 5)
-    assert 0 < count.calls == len(solved) <= 5 and not state.muted.any()
+    assert 0 < count.calls == len(done) <= 10 and not state.muted.any()
+    assert done == (["inverse", "solve"] * 5)[: len(done)]
     assert best.utility == pytest.approx(reference.solve(state.network, best.muted).utility, rel=1e-5)
 
 
