@@ -69,7 +69,7 @@ def _log(x: float) -> float:
 
 
 @inner
-def unseen_files(given: Any, users: Any, row: int) -> float:
+def unseen_files(given: Any, users: Any, row: Any) -> float:
     """The files that reach a cell's idle users between the report and the middle of the period."""
     idle = max(users[CELL_USERS, row] - users[CELL_WAITING, row], 0.0)
     return idle * given[LOAD] / (given[FILE] + 1e-9) * (given[DELAY] + given[PERIOD] / 2)

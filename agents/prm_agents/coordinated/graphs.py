@@ -173,7 +173,9 @@ def _build(constants: Any, users: Any, channels: Any, newest: Any, since: Any, l
     features = np.empty((len(USER_FEATURES), n_rows), np.float32)
     powers = np.zeros((2 + EDGES, bands, n_rows), np.float32)
     c = r = 0
-    for b in np.flatnonzero(sizes[1]):
+    for b in range(count):
+        if not sizes[1, b]:
+            continue
         scene = constants[b], users[b], channels[b], newest[b], since[b]
         of_cells = place[c:], cells[:, c:], by_band[:, :, c:]
         _fill(scene, local, kept[b], numbers[b], of_cells, (links[:, r:], features[:, r:], powers[:, :, r:]))

@@ -51,8 +51,9 @@ def main() -> None:
     }
     results = prm_bench.benchmark(policies, "downlink-200")
     for name in list(policies)[1:]:
-        ratio, calls = results.compare(name, "first-order").ratio, results.summaries[name].solver_calls
-        print(f"{name}: {ratio:.3f} × first-order, with {calls:.0f} solver calls")
+        comparison, calls = results.compare(name, "first-order"), results.summaries[name].solver_calls
+        assert comparison
+        print(f"{name}: {comparison.ratio:.3f} × first-order, with {calls:.0f} solver calls")
 
 
 if __name__ == "__main__":
