@@ -112,6 +112,21 @@ def test_learning_mends_an_agent_that_mutes_too_much(short_stages, tmp_path):
     assert run.log[0]["validation_gain"] < 0.92 and run.log[-1]["validation_gain"] > 0.99
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_a_diverging_run_says_so_and_leaves_a_playable_agent(short_stages, tmp_path):
+    with pytest.raises(InputError, match="lower learning rate"):
+        train([TINY], tmp_path, replace(short_stages, learning_rate=1000))
+    assert all(np.isfinite(weight).all() for weight in prm_agents.load(tmp_path).stored.weights.values())
+
+
+def test_the_command_says_when_nothing_was_learned(short_stages, tmp_path, capsys):
+    endless = "--set seconds=0.04 --set load_mbps=2000 --set file_mb=20"
+    options = f"--policy coordinated --episodes 1 --users 30 {endless}"
+    with pytest.raises(SystemExit):
+        main(["train", "--out", str(tmp_path), *options.split()])
+    assert "learned nothing" in capsys.readouterr().err
+
+
 def test_the_train_command(short_stages, tmp_path, capsys):
     def prm(options):
         with pytest.raises(SystemExit) as stop:
@@ -127,6 +142,8 @@ def test_the_train_command(short_stages, tmp_path, capsys):
         ("--policy coordinated --mix downlink-200", "suites of traffic"),
         ("--policy coordinated --start downlink", "only from a traffic agent"),
         ("--policy coordinated --duplex", "downlink only"),
+        ("--policy coordinated --set generator=3", "Scenario options"),
+        ("--policy coordinated --set n_users=10", "--users"),
     ]:
         code, said = prm(options)
         assert code and message in said

@@ -36,7 +36,7 @@ USER_FEATURES = (
     "share",  # of its cell's blocks
     "alone",  # its efficiency without interference
 )
-PRESENT, USUAL, AVERAGE, TYPICAL = range(4)
+PRESENT, USUAL, AVERAGE = range(3)
 CELL_FEATURES = (
     "guessed",  # 1 if another cell's view only guesses at its move
     "delay",

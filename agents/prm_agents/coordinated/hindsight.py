@@ -26,7 +26,7 @@ from prm_env.traffic.files import Files, joining_slots
 from prm_env.traffic.model import AVERAGE_WEIGHT, MAX_EFFICIENCY, SLOTS_PER_SECOND
 from prm_env.traffic.world import long_term_snr
 
-SHARPNESS = 8  # users share a sub-band in proportion to this power of rate over average rate
+SHARPNESS = 8  # users share a sub-band in proportion to this even power of rate over average rate
 LEAST_AVERAGE = 0.2  # so that two newcomers in one cell do not make the prices swing
 LEAST_SHARE = 0.3  # of an equal share: a file that did finish was being served
 EVERY = 4  # the sub-bands are valued in one of so many slots
@@ -93,9 +93,11 @@ def _listen(spell: Any, waits: Any, sending: Any, heard: Any, efficiency: Any) -
 
 @inner
 def _claim(ratio: Any) -> Any:
-    """The ratio to the power of `SHARPNESS`."""
-    ratio = (ratio + 1e-3) * (ratio + 1e-3)
-    return ratio * ratio * ratio * ratio
+    """The ratio to the power of `SHARPNESS`, by products, which tiles have too."""
+    square = power = (ratio + 1e-3) * (ratio + 1e-3)
+    for _ in range(SHARPNESS // 2 - 1):
+        power = power * square
+    return power
 
 
 @inner

@@ -14,6 +14,7 @@ from prm_agents.coordinated.network import Backend, first_weights, logits
 from prm_agents.coordinated.settings import STAGE, TrafficTraining
 from prm_agents.storage import Weights
 from prm_agents.training.torch_state import restore_state, save_state
+from prm_env import InputError
 from prm_env.envs.coordinated import CoordinatedMutingEnv
 
 EPISODES = 8  # played with the same weights
@@ -90,5 +91,8 @@ class Learner:
             penalty = TRUST * (normaliser - before * now) + ENTROPY * (uses * now - normaliser)
             self._optimiser.zero_grad()
             (penalty - uses * gain)[gain != 0].mean().backward()
-            torch.nn.utils.clip_grad_norm_(self._weights.values(), 1, error_if_nonfinite=True)
+            if not torch.nn.utils.clip_grad_norm_(self._weights.values(), 1).isfinite():
+                raise InputError(
+                    "Training diverged. Start again in another folder, with a lower learning rate."
+                )
             self._optimiser.step()

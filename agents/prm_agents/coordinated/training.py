@@ -14,7 +14,7 @@ from rich.progress import Progress, TimeElapsedColumn
 import prm_baselines
 from prm_agents.agent import load
 from prm_agents.coordinated.agent import TrafficAgent
-from prm_agents.coordinated.blueprint import LOCAL
+from prm_agents.coordinated.blueprint import LOCAL, TrafficBlueprint
 from prm_agents.coordinated.learner import Learner
 from prm_agents.coordinated.settings import TrafficTraining
 from prm_agents.storage import Stored
@@ -54,12 +54,7 @@ def train(
     check_folder(out)
     warn_of_shared_points(envs[0].generator)
     described = {"scenario": [[describe(env.generator), asdict(env.traffic)] for env in envs]}
-    first = load(start).stored if start else None
-    if first and first.blueprint.shapes != settings.blueprint.shapes:
-        raise InputError(
-            f"A run can start only from a traffic agent of width {settings.width} with {settings.rounds} "
-            f"rounds; {start} is none."
-        )
+    first = _first(start, settings) if start else None
     run = open_run(out, asdict(settings) | described | {"start": first and first.digest})
     learner = Learner(envs, settings, first.weights if first else None)
     console = Console(stderr=True, highlight=False, markup=False)
@@ -83,7 +78,7 @@ def train(
         else:
             rival = "local" if settings.policy == LOCAL else "central"
             run.baselines[rival] = gain(prm_baselines.make(rival))
-            close_stage({"phase": "untrained", "steps": 0})
+            close_stage({"phase": "start" if start else "untrained", "steps": 0})
         while True:
             publish(run, settings.blueprint, out, command, LIBRARIES)
             if on_stage:
@@ -91,6 +86,19 @@ def train(
             if len(run.log) > settings.n_stages:
                 return run
             close_stage(learner.run_stage(len(run.log) - 1, lambda part: bar.advance(task, part)))
+
+
+def _first(start: str | os.PathLike[str], settings: TrafficTraining) -> Stored[TrafficBlueprint]:
+    agent = load(start)
+    if not isinstance(agent, TrafficAgent):
+        raise InputError(f"A run can start only from a traffic agent, and {start} plays a snapshot.")
+    blueprint = agent.stored.blueprint
+    if blueprint.shapes != settings.blueprint.shapes:
+        raise InputError(
+            f"{start} has width {blueprint.width} and {blueprint.rounds} rounds, so it cannot start a run "
+            f"of width {settings.width} with {settings.rounds}."
+        )
+    return agent.stored
 
 
 def _validator(envs: Sequence[CoordinatedMutingEnv], count: int) -> Callable[[Any], float]:

@@ -167,6 +167,8 @@ def _watch(run: Callable[..., Any], generator: Any, out: Path) -> None:
         raise
     best = finished.best_line
     print(f"Selected stage {best['stage']}: {best['validation_gain']:.3f}× no muting on validation networks.")
+    if not best["stage"]:
+        print("No stage beat the first weights, so this agent has learned nothing.", file=sys.stderr)
     print(terminal(f"Play it with --policy {shlex.quote(str(out))}; the curve is in {out / 'curve.png'}."))
 
 

@@ -94,6 +94,10 @@ def keywords(pairs: Sequence[str]) -> dict[str, Any]:
     for pair in pairs:
         if not _OPTION.fullmatch(pair):
             raise InputError(f"Write KEY=VALUE, as in load_mbps=2.5, not {pair!r}.")
+        if pair.partition("=")[0] in ("generator", "n_users"):
+            raise InputError(
+                f"--set cannot take {pair}. Scenario options, such as --users, make the networks."
+            )
     return parse(",".join(["--set", *pairs]))[1]
 
 

@@ -16,7 +16,6 @@ from prm_env.checks import Floats
 from prm_env.envs import State
 
 SHARPNESS, ROUNDS, LEAST_GAIN = 8, 4, 0.002  # the best of four settings on validation networks
-TRIES = 10  # the shipped agent's
 
 
 @dataclass
@@ -24,7 +23,7 @@ class Polished(Plan):
     """Draft by these logits, polish, and play the result."""
 
     logits: Callable[[State], Floats]
-    tries: int = TRIES
+    tries: int
 
     def moves(self, state: State, rng: np.random.Generator) -> Iterator[int]:
         plan = planning.polish(planning.draft(state, self.logits), self.tries)
@@ -42,12 +41,13 @@ def estimated(state: State) -> Floats:
 def main() -> None:
     agent = prm_agents.load("downlink")
     assert isinstance(agent, prm_agents.Agent)
+    tries = agent.stored.blueprint.polish
     policies = {
         "first-order": "first-order",
         "agent": agent,
         "draft alone": Polished(agent.logits, tries=0),
-        "polish alone": Polished(nobody),
-        "estimate, polish": Polished(estimated),
+        "polish alone": Polished(nobody, tries),
+        "estimate, polish": Polished(estimated, tries),
     }
     results = prm_bench.benchmark(policies, "downlink-200")
     for name in list(policies)[1:]:
