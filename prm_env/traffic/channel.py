@@ -17,6 +17,16 @@ def long_term_snr(network: Network) -> Singles:
     return _single(network.gain * network.psd / network.noise[:, None])
 
 
+def long_term_channel(network: Network) -> Singles:
+    """(flows, N) a report's channel without fading: the downlinks and then, in duplex, the uplinks."""
+    downlink, cross, cell = long_term_snr(network), network.cross, network.serving
+    if cross is None:
+        return downlink
+    uplink, users = (cross.cell_gain * network.psd)[cell], np.arange(len(cell))
+    uplink[users, cell] = network.gain[users, cell] * cross.user_psd
+    return np.vstack([downlink, _single(uplink / cross.cell_noise[cell, None])])
+
+
 def link_snr(network: Network) -> Singles:
     """(receivers, transmitters) received power over the receiver's noise."""
     (k, n), cross = network.gain.shape, network.cross

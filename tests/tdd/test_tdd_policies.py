@@ -12,6 +12,7 @@ from prm_baselines import make, play
 from prm_baselines.tdd import Central
 from prm_env import InputError
 from prm_env.envs.tdd.forecast import Valuation
+from prm_env.traffic.channel import long_term_channel
 
 PLAIN = {"uplink_weight": 1, "exponent": 1}
 # Cells 0 and 1 hear each other 30 dB above the noise, and cell 2 stands apart.
@@ -61,6 +62,25 @@ def test_no_cell_can_improve_on_the_search_in_the_simulator(seed):
 
     assert max(value(cell, pattern) for cell in range(4) for pattern in range(10)) < value(0, found[0]) + 0.02
     assert (found != env.reference_pattern).any()
+
+
+@pytest.mark.parametrize(
+    ("catch_up", "left", "pattern"), [(1, 0.9, "DUUUUUUUUU"), (1, 1.1, "DDDDDDDDDU"), (0, 0.9, "DDDDDDDDDU")]
+)
+def test_the_search_turns_to_the_uplink_once_the_downlink_will_have_finished(catch_up, left, pattern):
+    # At 6 bit/s/Hz, the first period's six downlink slots carry 360,000 bits, and nine carry 540,000.
+    env = exact_env(duplex_network([[63]]), delay_ms=10, seconds=0.04)
+    files = [(0, 0, 360e3 + 540e3 * left, 0), (0, 0, 1e9, 1)]
+    actions = play(Central(catch_up=catch_up), env, seed=0, files=files).actions
+    assert [env.patterns[action[0]] for action in actions[:3]] == ["DDDDDDUUUU", "DDDDDDDDDU", pattern]
+
+
+def test_the_long_term_channel_is_the_reported_one_without_fading():
+    env = gymnasium.make("prm_env:DynamicTDD-Pico-v0", n_picos=6, fading=False, load_mbps=9).unwrapped
+    env.reset(seed=0)
+    assert 0 < np.mean(env.state.waiting < env.shape.n_users) < 1
+    expected = long_term_channel(env.state.network)[env.state.waiting]
+    assert env.state.channel[:, 0] == pytest.approx(expected, rel=1e-5)
 
 
 def test_adapting_shortens_the_delay_and_chance_does_not():

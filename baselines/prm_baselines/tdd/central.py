@@ -14,9 +14,9 @@ from prm_env.envs.tdd.forecast import (
     OWN,
     Forecaster,
     Valuation,
+    catch_up,
     forecast_at,
     is_busy,
-    read_report,
     switch,
     value_patterns,
 )
@@ -29,21 +29,24 @@ class Central:
     """Changes one cell's pattern at a time while that raises a weighted fair sum of the predicted rates.
 
     It starts from the patterns in force, and idle cells play the reference pattern. `Valuation` describes
-    the options that are not listed here.
+    the options that are not listed here. The defaults are tuned on validation networks of the pico scenario.
 
     Attributes:
         switch_cost: what a cell's change must gain, since its CQIs and its neighbours' are then out of date.
+        catch_up: how far the queues are played on from the report, in units of its delay. Flows that finish
+            by then do not count. 0 takes the report as the present.
         sweeps: the most passes over the cells in one period.
     """
 
-    rate_floor: float = tunable(Valuation.rate_floor, 0.01, 10, 0.25)
-    mismatch: float = tunable(Valuation.mismatch, 0, 1, 0.2)
-    uplink_weight: float = tunable(Valuation.uplink_weight, 0.1, 10, 0.12)
-    short_file_exponent: float = tunable(Valuation.short_file_exponent, -2, 2, 0.25)
-    sharing_exponent: float = tunable(Valuation.sharing_exponent, -2, 2, 0.25)
-    efficiency_exponent: float = tunable(Valuation.efficiency_exponent, -2, 2, 0.3)
-    switch_cost: float = tunable(0.01, 0, 10, 0.03)
+    rate_floor: float = tunable(0.85, 0.01, 10, 0.25)
+    mismatch: float = tunable(0.94, 0, 1, 0.2)
+    uplink_weight: float = tunable(0.67, 0.1, 10, 0.12)
+    short_file_exponent: float = tunable(0.97, -2, 2, 0.25)
+    sharing_exponent: float = tunable(-0.4, -2, 2, 0.25)
+    efficiency_exponent: float = tunable(0.72, -2, 2, 0.3)
+    switch_cost: float = tunable(0.03, 0, 10, 0.03)
     sweeps: int = 4
+    catch_up: float = tunable(1.07, 0, 10, 0.2)
 
     def __post_init__(self) -> None:
         check_ranges(self)
@@ -52,17 +55,20 @@ class Central:
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
         valuation = Valuation(**{one.name: getattr(self, one.name) for one in fields(Valuation)})
         self._state, self._forecaster = state, Forecaster(state, valuation)
+        self._slots = self.catch_up * state.traffic.delay_ms
 
     def act(self, observation: Any, mask: Any) -> Any:
         addresses, reference = self._forecaster.addresses(self._state), pattern_action(self._state).reference
-        _search(*addresses, reference, self.switch_cost, self.sweeps)
+        _search(*addresses, reference, self._slots, self.switch_cost, self.sweeps)
         return self._forecaster.forecast.pattern.copy()
 
 
 @entry
-def _search(report_address: int, address: int, reference: int, switch_cost: float, sweeps: int) -> None:
+def _search(
+    report_address: int, address: int, reference: int, slots: float, switch_cost: float, sweeps: int
+) -> None:
     report, f = report_at(report_address), forecast_at(address)
-    read_report(f, report)
+    catch_up(f, report, slots)
     n_cells, unchanged = len(f.pattern), 0
     for turn in range(sweeps * n_cells):
         cell, best = turn % n_cells, reference

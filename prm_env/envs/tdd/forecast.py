@@ -19,7 +19,7 @@ from prm_env.network import Network
 from prm_env.traffic import TrafficState
 from prm_env.traffic.channel import link_snr
 from prm_env.traffic.rates import RateCurve, compiled_efficiency, tile_efficiency
-from prm_env.traffic.records import HEAD_BITS, ReportedState
+from prm_env.traffic.records import HEAD_BITS, QUEUED_BITS, ReportedState
 
 OWN, OTHERS = 0, 1  # the rows of `Forecast.value`
 NEGLIGIBLE = 0.1  # of `Forecast.unheard`
@@ -27,7 +27,7 @@ NEGLIGIBLE = 0.1  # of `Forecast.unheard`
 
 @dataclass(frozen=True)
 class Valuation:
-    """How flows are weighed. The defaults are tuned on validation networks of the pico scenario.
+    """How flows are weighed. The defaults are tuned on pico validation networks, without `catch_up`.
 
     Attributes:
         rate_floor: the floor, as a share of the flow's efficiency when no cell takes the other direction.
@@ -66,6 +66,7 @@ class Forecast(Record):
 
     pattern = Array(np.int64, "N")
     n_waiting = Array(np.int64, "M")  # each scheduler's flows
+    sent = Array(np.float64, "Q")  # the bits taken to have left since the report; see `catch_up`
     signal, weight, floor = Array(np.float64, "Q"), Array(np.float64, "Q"), Array(np.float64, "Q")
     unheard = Array(np.float64, "Q")  # the disturbance up to which a flow keeps the highest efficiency
     heard = Matrix(np.float32, "Q", "N", 2)  # from each other cell in each direction
@@ -117,7 +118,7 @@ def read_report(f: Forecast, report: ReportedState) -> None:
     for scheduler in range(2 * n_cells):
         f.n_waiting[scheduler] = 0
     for i in range(report.n_waiting):
-        f.n_waiting[report.serving[report.waiting[i]]] += 1
+        f.n_waiting[report.serving[report.waiting[i]]] += _waits(f, report, i)
     for i in range(report.n_waiting):
         flow = np.int64(report.waiting[i])
         uplink, cell = divmod(np.int64(report.serving[flow]), n_cells)
@@ -130,7 +131,7 @@ def read_report(f: Forecast, report: ReportedState) -> None:
                 f.heard[i, other, 0] += report.channel[i, band, other] * (f.n_waiting[other] > 0) / bands
         for j in range(report.n_waiting):
             sender = np.int64(report.serving[report.waiting[j]])
-            if sender >= n_cells:
+            if sender >= n_cells and _waits(f, report, j):
                 power = f.from_users[n_users + cell if uplink else flow, report.waiting[j] - n_users]
                 f.heard[i, sender - n_cells, 1] += power / f.n_waiting[sender]
         f.heard[i, cell, 0] = f.heard[i, cell, 1] = 0
@@ -150,11 +151,36 @@ def read_report(f: Forecast, report: ReportedState) -> None:
             f.rate_floor * usual,
             max(f.signal[i] / (report.rate_gap * 2**report.rate_cap), 1.0),
         )
+        head = max(report.queues[flow, HEAD_BITS] - f.sent[i], 0.0)
         f.weight[i] = (f.uplink_weight if uplink else 1.0) * math.exp(
-            -f.short_file_exponent * math.log(2 * report.queues[flow, HEAD_BITS] / f.file_bits + 0.2)
-            + f.sharing_exponent * math.log(f.n_waiting[report.serving[flow]])
+            -f.short_file_exponent * math.log(2 * head / f.file_bits + 0.2)
+            + f.sharing_exponent * math.log(max(f.n_waiting[report.serving[flow]], 1))
             + f.efficiency_exponent * math.log(usual / 2)
         )
+        f.weight[i] *= _waits(f, report, i)
+
+
+@inner
+def _waits(f: Forecast, report: ReportedState, i: int) -> bool:
+    return report.queues[report.waiting[i], QUEUED_BITS] > f.sent[i]
+
+
+@inner
+def catch_up(f: Forecast, report: ReportedState, slots: float) -> None:
+    """Read a report as it will stand after so many slots under `pattern`, without the flows that finish."""
+    length, curve = len(f.flexible), RateCurve(report.rate_share, report.rate_gap, report.rate_cap)
+    f.sent[: report.n_waiting] = 0
+    read_report(f, report)
+    for i in range(report.n_waiting if slots else 0):
+        scheduler = np.int64(report.serving[report.waiting[i]])
+        uplink, cell = divmod(scheduler, len(f.pattern))
+        signal, rate = as_tile(f.efficiency, f.signal[i]), 0.0
+        for at in range(0, length, TILE):
+            airtime = load_tile(f.airtime, (2 * f.pattern[cell] + uplink) * length + at)
+            rate += total(tile_efficiency(signal, load_tile(f.disturbance, i * length + at), curve) * airtime)
+        f.sent[i] = rate * report.block_symbols * report.channel.shape[1] * slots / f.n_waiting[scheduler]
+    if slots:
+        read_report(f, report)
 
 
 @inner

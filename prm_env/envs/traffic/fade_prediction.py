@@ -9,7 +9,7 @@ from prm_env.compiler import entry, inner
 from prm_env.kernel.record import Constant, Matrix, Record
 from prm_env.kernel.simd import TILE, as_tile, greater, lesser, load_tile, store
 from prm_env.traffic import TrafficConfig, TrafficState
-from prm_env.traffic.channel import long_term_snr
+from prm_env.traffic.channel import long_term_channel
 from prm_env.traffic.config import SLOTS_PER_SECOND
 from prm_env.traffic.fading import Singles
 from prm_env.traffic.records import ReportedState
@@ -82,7 +82,7 @@ class FadePredictor:
         """What `predict_fades` takes, for compiled callers."""
         if state.network is not self._network:
             self._network = state.network
-            self._history.level[:, : state.network.n_cells] = long_term_snr(state.network)
+            self._history.level[:, : state.network.n_cells] = long_term_channel(state.network)
         return self._history
 
 
