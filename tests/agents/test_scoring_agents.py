@@ -3,16 +3,15 @@
 import pickle
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
+from duplex_networks import duplex_network, exact_env
 
 import prm_agents
 from prm_agents.catalogue import as_agent
-from prm_agents.policies.scoring.model import initial_weights
-from prm_agents.policies.scoring.scores import TERMS
+from prm_agents.policies.scoring.model import FLOW_TERMS, SCHEDULER_TERMS, initial_weights, positive
+from prm_agents.policies.scoring.turns import take_turn
 from prm_agents.storage import Stored
 from prm_agents.training.learners import cloning, evolution
 from prm_agents.training.settings import ScoringTraining
@@ -40,49 +39,93 @@ def untrained(name):
     return as_agent(Stored(config, initial_weights(config.shapes, np.random.default_rng(0))))
 
 
-def pair(cross):
+def pair(cross, **arguments):
     gain = np.array([[1, cross], [cross, 1]]) * 1e3
     network = Network.from_gains(gain, psd=1, noise=1, demand=1, serving=[0, 1])
     return find_problem(NAMES[0]).make(
-        network=network, fading=False, report_noise_db=0, seconds=0.2, warmup_s=0
+        network=network, fading=False, report_noise_db=0, seconds=0.2, warmup_s=0, **arguments
     )
 
 
-def test_the_terms_of_two_busy_cells_follow_from_the_rate_function():
-    env, agent = pair(0.1), untrained(NAMES[0])
-    env.reset(seed=0, options={"files": [[0, 0, 4e7], [0, 1, 4e7]]})
+def terms_of(env, files, action):
+    """After three periods of an action: the first busy cell's flow terms, (A, W), and its own, (D, A)."""
+    agent = untrained(env.problem)
+    env.reset(seed=0, options={"files": files})
     agent.reset(env.state)
     for _ in range(3):
-        env.step(np.ones(8))
-    terms = dict(zip(TERMS, agent.follow(np.ones(8))[2][0, :, :, :2].swapaxes(0, 1), strict=True))
-    alone, disturbed = efficiency(np.array([1e3, 1e3 / 101]), env.traffic.rate_curve)
-    used, usual = np.array([bin(15 - action).count("1") for action in range(16)]) / 4, disturbed + 0.05
-    # The model holds a neighbour's file to be there with a probability of 0.95, not 1.
-    rates = np.column_stack([used * disturbed, used * disturbed + (1 - used) * alone]) / usual
-    assert terms["rate"] == pytest.approx(rates, rel=0.06)
-    assert terms["log_rate"] == pytest.approx(np.log2(0.4 + terms["rate"]), abs=1e-4)
-    assert terms["rise"][:, 1] == pytest.approx((1 - used) * (alone - disturbed) / usual, abs=0.06)
+        agent.follow(action)
+        env.step(action)
+    example = cloning.example_of(agent.follow(action))
+    parts = [
+        *example.flow_terms[0].numpy().swapaxes(0, 1),
+        *example.scheduler_terms[0].numpy().swapaxes(0, 1),
+    ]
+    return dict(zip([*FLOW_TERMS, *SCHEDULER_TERMS], parts, strict=True))
+
+
+def test_the_terms_of_two_busy_cells_follow_from_the_rate_function():
+    env = pair(0.1, load_mbps=0.1, file_mb=5)
+    terms = terms_of(env, [[0, 0, 4e7], [0, 1, 4e7]], np.ones(8))
+    # A file is held to be there with this probability, and another cell's interference with its square.
+    waits, used = 1 / 1.05, np.array([bin(15 - action).count("1") for action in range(16)]) / 4
+    alone, full, before = efficiency(1e3 / np.array([1, 101, 1 + 100 * waits**2]), env.traffic.rate_curve)
+    disturbed, usual = alone + (full - alone) * waits, full + 0.05
+    rates = np.column_stack([used * before, used * disturbed + (1 - used) * alone]) / usual
+    rise = (used * (disturbed - before) + (1 - used) * (alone - before)) / usual
+    assert terms["rate"] / waits == pytest.approx(rates, rel=0.005)
+    assert terms["log_rate"] / waits == pytest.approx(np.log2(0.4 + rates), abs=0.005)
+    assert terms["rise"][:, 1] / waits == pytest.approx(rise, abs=0.005)
+    assert terms["harm_to_new"][0] / terms["harm_to_new"][0, 0] == pytest.approx(used)
+    assert not terms["errors"].any() and not terms["turned_on"].any()
+
+
+@pytest.mark.parametrize(
+    ("neighbour", "failing", "underestimated"),
+    [("DDDDDDDDDU", 0, 0), ("DDDUUUUUUU", 2, 2), ("DDDDD----U", 4, 2), ("DDDDDDUUUU", 0, 3)],
+)
+def test_blocks_are_predicted_to_fail_in_the_slots_where_they_do(neighbour, failing, underestimated):
+    # The CQI of slot 5 holds in slots 1 to 6, and that of slot 1 in slots 7 and 8. The 25 dB fall to 10 dB.
+    network, link = (
+        duplex_network([[316, 30], [1e-3, 316]]),
+        {"outer_loop_step_db": 0, "harq_transmissions": 1},
+    )
+    env = exact_env(network, link=link | {"waterfall_db": 0.01, "mcs_efficiency": (2.0, 6.0)})
+    action = [0, env.patterns.index(neighbour)]
+    terms = terms_of(env, [(0, 0, 1e12, 0), (0, 1, 1e12, 0)], action)
+    assert env.counters.errors[0] == failing
+    clean, disturbed = efficiency(np.array([316, 316 / (1 + 30 / 1.05**2)]), env.traffic.rate_curve)
+    sends = neighbour.count("D")
+    unit = 1 / (1.05 * (sends * disturbed + (10 - sends) * clean + 0.5))
+    assert terms["errors"][0, 0] == pytest.approx(failing * clean * unit / 2, rel=0.02)
+    assert terms["underestimate"][0, 0] == pytest.approx(
+        underestimated * (clean - disturbed) * unit, rel=0.02
+    )
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_torch_scores_the_first_cells_actions_as_the_compiled_agent_does(name):
-    stored, env, agreed = prm_agents.load(name).stored, small(name, seconds=2), []
-    stored = replace(stored, config=replace(stored.config, rounds=1))
-    player, follower, model = as_agent(stored), as_agent(stored), Trainable.of(stored.config, stored.weights)
+def test_torch_scores_the_actions_as_the_compiled_agent_does(name):
+    agent, env, chosen = prm_agents.load(name), small(name, seconds=1), set()
+    model = Trainable.of(agent.stored.config, agent.stored.weights)
     env.reset(seed=1)
-    for agent in (player, follower):
-        agent.reset(env.state)
-    action = player.act()
-    follower.follow(action)
-    for _ in range(env.traffic.steps - 1):
+    for policy in (agent, teacher := make("central")):
+        policy.reset(env.state, env.np_random)
+    for _ in range(env.traffic.steps):
+        work, compiled = agent.follow(action := teacher.act(None, None)), []
+        for cell in np.unique(env.state.serving[env.state.waiting] % env.shape.n_cells).tolist():
+            take_turn(work, cell, 1.0, False)
+            compiled.append(work.scores[: len(work.actions)].copy())
+        if compiled:
+            scores = cloning.scores(model, cloning.example_of(work)).detach().numpy()
+            assert scores == pytest.approx(np.array(compiled), abs=2e-3 * float(np.abs(scores).max()))
+            chosen |= set(scores.argmax(1))
         env.step(action)
-        # The first cell chooses while all others still play their last action.
-        example = follower.follow(action)[:-1]
-        chosen = follower.follow(action := player.act())[-1][0]
-        scores = cloning.scores(model, *map(torch.from_numpy, example))[0].detach().numpy()
-        assert scores[chosen] == pytest.approx(scores.max(), abs=1e-4)
-        agreed.append(chosen)
-    assert len(set(agreed)) > 1
+    assert len(chosen) > 2
+
+
+def test_no_weight_makes_a_price_overflow():
+    assert positive(np.linspace(-1, 1, 9)) == pytest.approx(np.exp(np.linspace(-1, 1, 9)), rel=0.02)
+    far = positive(np.concatenate([np.geomspace(1, 1e15), -np.geomspace(1, 1e15)]))
+    assert 1e-5 < far.min() < far.max() < 1e4
 
 
 @pytest.mark.parametrize(("cross", "shared"), [(0.9, (0, 1)), (1e-5, (4,))])
@@ -160,8 +203,10 @@ def test_imitation_makes_an_agent_choose_as_central_does_on_another_network():
         for policy in (teacher, agent):
             policy.reset(env.state, np.random.default_rng(0))
         for _ in range(env.traffic.steps):
-            *inputs, choice = map(torch.from_numpy, agent.follow(action := teacher.act(None, None)))
-            hits.append((cloning.scores(model, *inputs).argmax(1) == choice).float().mean())
+            work = agent.follow(action := teacher.act(None, None))
+            if len(env.state.waiting):
+                example = cloning.example_of(work)
+                hits += (cloning.scores(model, example).argmax(1) == example.choice).tolist()
             env.step(action)
         return np.mean(hits)
 
@@ -170,15 +215,23 @@ def test_imitation_makes_an_agent_choose_as_central_does_on_another_network():
     assert 1 - agreement() < 0.5 * (1 - before)
 
 
+def test_imitation_without_a_file_is_refused():
+    settings = ScoringTraining("tdd", imitate=1)
+    model = Trainable.of(settings.config, untrained("tdd").stored.weights)
+    learner = cloning.CloningLearner(model, [small("tdd", seconds=0.05, load_mbps=0)], settings)
+    with pytest.raises(InputError, match="No file arrives"):
+        learner.run_stage(0, lambda part: None)
+
+
 def test_evolution_finds_a_minimum_under_noise_that_a_pair_shares(monkeypatch):
     settings = ScoringTraining(episodes=2 * evolution.STAGE_PAIRS)
     model = Trainable.of(settings.config, untrained(NAMES[0]).stored.weights)
     learner = evolution.EvolutionLearner(model, [small(NAMES[0])], settings)
     monkeypatch.setattr(
-        learner, "_log_cost", lambda w, env, seed: seed % 7 + 0.05 * (w["flow_direct"][0, -1] - 1) ** 2
+        learner, "_log_cost", lambda w, env, seed: seed % 7 + 0.05 * (w["flow_output"][-1, 0] - 1) ** 2
     )
     learner.run_stage(0, lambda part: None)
-    assert model.weights()["flow_direct"][0, -1] == pytest.approx(1, abs=0.1)
+    assert model.weights()["flow_output"][-1, 0] == pytest.approx(1, abs=0.1)
 
 
 def test_a_stopped_run_ends_as_an_unbroken_one(tmp_path, monkeypatch):

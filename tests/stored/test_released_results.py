@@ -100,7 +100,9 @@ def cases():
             yield "suite", name, policy, {}
     for name in ("agent", "fix", "first-order", "successive"):
         yield "suite", "duplex-low-v0", name, {}
-    yield "suite", "downlink-200-v0", "agent", {}
+    for name in ("downlink-200-v0", "real-link-paper-v0", "real-link-office-v0", "tdd-medium-v0"):
+        yield "suite", name, "agent", {}
+    yield "suite", "tdd-medium-v0", "central", {}
     yield "suite", "traffic-medium-v0", "first-order", {}
     yield "split", "static", {}
 

@@ -13,12 +13,18 @@ from prm_env import InputError, checks
 from prm_env.errors import unknown
 
 MAX_SEED = 2**32 - 1
-# The same for the real link. Without a preset, it is the paper's layout.
+# What a scoring agent trains on by default. Without a preset, it is the paper's layout.
 SCORING_MIX: Mapping[str, tuple[Mapping[str, Any], ...]] = {
-    MUTING: tuple({"load_mbps": x} | ({"preset": "office"} if x < 1 else {}) for x in (1.2, 0.7, 1.6, 1.4)),
-    TDD: (*({"load_mbps": x, "preset": "pico"} for x in (0.6, 0.9, 1.1)), {"load_mbps": 0.8}),
+    MUTING: (
+        {"load_mbps": 1.2},
+        {"load_mbps": 0.6, "preset": "office", "seconds": 6.0},  # it has few cells, and so few files
+        {"load_mbps": 1.5},
+        {"load_mbps": 0.75, "preset": "office", "seconds": 6.0},
+        {"load_mbps": 1.35},
+    ),
+    TDD: (*({"load_mbps": x, "preset": "pico"} for x in (0.8, 1.0, 1.1)), {"load_mbps": 0.9}),
 }
-SHORT_EPISODES = {"seconds": 4.0, "warmup_s": 1.0}  # of that training, unless it is given others
+SHORT_EPISODES = {"seconds": 3.0, "warmup_s": 0.5}  # of that training, unless it is given others
 MAX_IMITATED = 64  # episodes under traffic, whose examples must fit in memory
 STAGE = 64  # episodes of hindsight between two checkpoints
 # Arguments of the environment, each played equally often.
@@ -146,9 +152,9 @@ class ScoringTraining(TrafficTraining):
     """The settings of training "coordinated-v1" or "tdd": `imitate` episodes of `central`, then evolution."""
 
     policy: str = MUTING
-    episodes: int = 2048
+    episodes: int = 32_768
     width: int = 8
     rounds: int = 2
     learning_rate: float = 3.0
-    validation: int = 4
+    validation: int = 10
     imitate: int = 8

@@ -1,156 +1,169 @@
-"""Compiled: from a report to the links between schedulers and waiting flows, and the features of both.
+"""Compiled: the features of the waiting flows and of the schedulers, which `model.py` lists."""
 
-A resource is a sub-band under muting, and a slot of the pattern under TDD. There are C resources, M
-schedulers and W waiting flows, padded to whole tiles. Powers are over the receiver's noise.
-"""
-
+import math
 from typing import Any
 
 import numpy as np
 
-from prm_baselines.coordinated.receiver import expected_efficiency
-from prm_env.compiler import inner
-from prm_env.kernel.simd import TILE, as_tile, load_tile, store, total
-from prm_env.traffic.config import SLOTS_PER_SECOND
-from prm_env.traffic.records import AVERAGE, FILES, HEAD_BITS, QUEUED_BITS
+from prm_agents.policies.scoring.links import efficiency, listen, log, read_links
+from prm_agents.policies.scoring.model import FLOW_FEATURES, SCHEDULER_FEATURES
+from prm_agents.policies.scoring.workspace import Workspace, add, get, put
+from prm_env.compiler import entry, inner
+from prm_env.envs.traffic.fade_prediction import FadeHistory, predict_fades
+from prm_env.kernel.simd import TILE, as_tile, greater, if_positive, lesser, total
+from prm_env.traffic.config import AVERAGE_WEIGHT, SLOTS_PER_SECOND
+from prm_env.traffic.rates import tile_log2
+from prm_env.traffic.records import AVERAGE, FILES, HEAD_BITS, QUEUED_BITS, ReportedState
 
-# Most are logarithms, shifted and scaled to about ±1.
-FLOW_FEATURES = (
-    "still_waiting",  # the log odds that its queue outlasts the report's delay
-    "efficiency",  # under the last actions
-    "efficiency_alone",  # without interference
-    "time_left",  # for its queue, on all resources
-    "first_file_left",
-    "files",
-    "flows",  # of its scheduler
-    "share",  # that proportional fairness gives it
-    "unreported_files",  # of its scheduler, as are the next three
-    "uplink",
-    "other_direction_busy",
-    "interference_caused",
-    "one",
+LEAST_EFFICIENCY = 0.05  # added to a flow's, so that one without coverage has finite work
+# The features' rows. A flow has its scheduler's from `_UPLINK` on, and then its own.
+_SHARED, _ALL, STILL_WAITING = len(SCHEDULER_FEATURES), len(FLOW_FEATURES), 1
+ONE, _BUSY, _UPLINK, _UNREPORTED, _WORK, _OTHER_FILES, _CAUSED, _UTILISATION, _EXPOSURE, _THREAT = range(
+    _SHARED
 )
-SCHEDULER_FEATURES = (*FLOW_FEATURES[-5:-1], "busy", "one")
+_EFFICIENCY, _ALONE, _CROWDED, _TIME, _HEAD, _FILES, _FLOWS, _SHARE, _SERVED, _RIVALS = range(_SHARED, _ALL)
 
 
 @inner
-def efficiencies(links: Any, actions: Any, played: Any, activity: Any, receiver: Any) -> Any:
-    """(3, C, W) while the cells play these actions: 1 + the interference, its squares' sum, the efficiency.
-
-    A scheduler that has data with probability p interferes with p² of its power, since a rare strong
-    interferer hurts less than its mean.
-    """
-    (signal, power, _, _), resources = links, actions.shape[1]
-    width, out = signal.shape[1], np.empty((3, resources, signal.shape[1]), np.float32)
-    for c in range(resources):
-        band = c % len(signal)
-        for at in range(0, width, TILE):
-            heard, squares = as_tile(out, 1.0), as_tile(out, 0.0)
-            for cell, action in enumerate(played):
-                m = cell + (actions[action, c] - 1) * len(played)
-                if m >= 0 and activity[m]:
-                    part = load_tile(power, (m * len(signal) + band) * width + at) * activity[m] ** 2
-                    heard, squares = heard + part, squares + part * part
-            rate = expected_efficiency(load_tile(signal, band * width + at), heard, squares, receiver)
-            store(out, c * width + at, heard)
-            store(out, (resources + c) * width + at, squares)
-            store(out, (2 * resources + c) * width + at, rate)
-    return out
+def _loss(s: Workspace, signal: Any, power: Any, alone: Any) -> Any:
+    """The share of its efficiency that a flow loses to one interferer. IRC is not trusted to null it all."""
+    return 1.0 - (efficiency(s, signal, power + 1.0, power * power * 0.8) + LEAST_EFFICIENCY) / alone
 
 
-@inner
-def _links(report: Any, channel: Any, from_users: Any, waiting: Any, cells: int) -> Any:
-    """(B, W) signal, (M, B, W) interference, and (W,) scheduler and room for the usual efficiency.
-
-    B counts the sub-bands, or is 1 for their mean under TDD. An uplink's waiting users take equal turns.
-    """
-    flows, bands, users = report.waiting[: report.n_waiting], channel.shape[1], from_users.shape[1]
-    kept, width = 1 if users else bands, max(-(-len(flows) // TILE), 1) * TILE
-    signal, power = np.zeros((kept, width), np.float32), np.zeros((len(waiting), kept, width), np.float32)
-    scheduler = np.full(width, -1, np.float32)
-    for w, flow in enumerate(flows):
-        scheduler[w], own = report.serving[flow], report.serving[flow] % cells
-        for band in range(bands):
-            for cell in range(cells):
-                power[cell, band % kept, w] += channel[w, band, cell] * np.float32(kept / bands)
-        for other in flows[: len(flows) if users else 0]:
-            m = report.serving[other]
-            if m >= cells:
-                power[m, 0, w] += (
-                    from_users[flow if flow < users else users + own, other - users] / waiting[m]
-                )
-        for band in range(kept):
-            signal[band, w] = power[own, band, w]
-            power[own, band, w] = power[own - cells, band, w] = 0
-    return signal, power, scheduler, np.ones(width, np.float32)
-
-
-@inner
-def describe(
-    report: Any, channel: Any, from_users: Any, constants: Any, tables: Any, last: Any, receiver: Any
-) -> Any:
-    """Returns the links, and the (features, W) and (features, M) arrays.
-
-    Args:
-        channel: (W, S, N) as predicted.
-        from_users: (K + N, K) the long-term power at each user and cell from each user; empty under muting.
-        constants: a period and the report's delay in s, the band in Hz, a file's bits, and the files that
-            reach a downlink and an uplink flow between a report and the middle of its period.
-        tables, last: as in `decide`.
-    """
-    period, delay, bandwidth, file_bits = constants[0], constants[1], constants[2], constants[3]
-    flows, cells, schedulers = report.waiting[: report.n_waiting], len(last), len(report.transmitted)
-    waiting, members, busy, claims = np.zeros((4, schedulers), np.float32)
-    for m in report.serving:
+@entry
+def describe_network(s: Workspace, report: ReportedState, fades: FadeHistory) -> None:
+    """Set `coupling`, `new_files` and the schedulers' features that rest on the long-term gains."""
+    cells, schedulers, by = len(s.choice), len(s.power), s.by_scheduler
+    members, utilisation = np.zeros(schedulers), np.zeros(cells)
+    loss = np.zeros((schedulers, fades.level.shape[1]), np.float32)
+    for flow in range(len(report.serving)):
+        m: Any = np.int64(report.serving[flow])
+        signal, none = as_tile(loss, fades.level[flow, m % cells]), as_tile(loss, 0.0)
+        alone = efficiency(s, signal, none + 1.0, none) + LEAST_EFFICIENCY
         members[m] += 1
-    for flow in flows:
-        waiting[report.serving[flow]] += 1
-        busy[report.serving[flow]] = 1
-    links = _links(report, channel, from_users, waiting, cells)
-    (signal, power, _, usual), now = links, efficiencies(links, tables[0], last, busy, receiver)
-    claim, alone = np.zeros((2, len(flows)), np.float32)
-    for w, flow in enumerate(flows):
-        usual[w] = 0.05
-        for c in range(now.shape[1]):
-            usual[w] += now[2, c, w] / now.shape[1]
-            alone[w] += signal[c % len(signal), w] / now.shape[1]
-        average = report.queues[flow, AVERAGE] * SLOTS_PER_SECOND / bandwidth
-        claim[w] = (usual[w] / (average + 0.1 * usual[w])) ** 2
-        claims[report.serving[flow]] += claim[w]
-    by_scheduler = np.ones((len(SCHEDULER_FEATURES), schedulers))
-    by_flow = np.zeros((len(FLOW_FEATURES), len(usual)))
+        utilisation[m % cells] += s.flow_load[m // cells] / s.bandwidth / max(total(alone) / TILE, 0.5)
+        for at in range(0, cells, TILE):
+            add(_loss(s, signal, get(fades.level, flow, at), alone), loss, m, at)
     for m in range(schedulers):
-        caused, uplink = as_tile(power, 0.0), m >= cells
-        for at in range(0, len(usual), TILE):
-            part = load_tile(power, m * signal.size + at)
-            caused += part / (part + load_tile(now, at))
-        by_scheduler[0, m], by_scheduler[1, m] = (
-            _log(members[m] * constants[4 + uplink] / 0.04 + 0.02),
-            uplink,
-        )
-        by_scheduler[2, m] = busy[m - cells] * (schedulers > cells)
-        by_scheduler[3, m], by_scheduler[4, m] = _log(total(caused) + 0.2), busy[m]
-    for w, flow in enumerate(flows):
-        m, queue = report.serving[flow], report.queues[flow]
-        share, rate = claim[w] / claims[m], usual[w] * bandwidth
-        sent = share * rate * delay * tables[1][1, m // cells, 0, last[m % cells]]
-        values = (
-            min(3 * (queue[QUEUED_BITS] - sent) / (share * rate * period) - 4, 0.0),
-            _log(usual[w] / 1.5),
-            _log(_log(2.0 + alone[w]) / 6) * 2,
-            _log(max(queue[QUEUED_BITS] - sent, 0.0) / rate / 0.2 + 0.1),
-            _log(min(max(queue[HEAD_BITS] - sent, 0.0) / file_bits, 2.0) * 1.6 + 0.2),
-            _log(queue[FILES]),
-            _log(waiting[m]),
-            _log(share * waiting[m] * 0.8 + 0.2) * 2,
-        )
-        for i in range(len(FLOW_FEATURES)):
-            # A waiting flow's scheduler is busy, which gives the constant 1.
-            value = values[i] if i < len(values) else by_scheduler[i - len(values), m]
-            by_flow[i, w] = min(max(value, -5.0), 3.0)
-    return links, by_flow, by_scheduler
+        s.new_files[m] = members[m] * s.flow_load[m // cells] * (s.delay + s.period / 2) / s.file_bits
+        for cell in range(cells):
+            s.coupling[cell, m] = loss[m, cell] / max(members[m], 1) * (cell != m % cells)
+    for m in range(schedulers):
+        exposure = threat = 0.0
+        for cell in range(cells):
+            exposure += s.coupling[cell, m] * utilisation[cell]
+        for other in range(schedulers if m < cells else 0):
+            threat += s.coupling[m, other] * utilisation[other % cells]
+        by[ONE, m], by[_UPLINK, m] = 1, m >= cells
+        by[_UNREPORTED, m] = log(s.new_files[m] / 0.04 + 0.1)
+        by[_UTILISATION, m] = log(utilisation[m % cells] / 0.2 + 0.1)
+        by[_EXPOSURE, m], by[_THREAT, m] = log(exposure * 4 + 0.2), log(threat * 4 + 0.2)
 
 
 @inner
-def _log(x: float) -> float:
-    return np.float64(np.log(np.float32(x)))
+def _ln(tile: Any) -> Any:
+    return tile_log2(tile) * math.log(2)
+
+
+@inner
+def _describe_rates(s: Workspace) -> None:
+    """Set `usual`, and the flows' features of efficiency. Each busy scheduler is taken to be on air."""
+    resources, kept, by = len(s.before), len(s.signal) - 1, s.by_flow
+    for at in range(0, len(s.power), TILE):
+        put(lesser(get(s.n_waiting, at), 1.0), s.loudness, at)
+    listen(s, s.last)
+    for at in range(0, s.width, TILE):
+        usual = crowd = squares = none = as_tile(by, 0.0)
+        for c in range(resources):
+            usual += get(s.before, c, at)
+        for m in range(len(s.power)):
+            if s.n_waiting[m]:
+                power = get(s.power, m, kept, at)
+                crowd, squares = crowd + power, squares + power * power
+        signal = get(s.signal, kept, at)
+        alone = efficiency(s, signal, none + 1.0, none) + LEAST_EFFICIENCY
+        put(usual / resources + LEAST_EFFICIENCY, s.usual, at)
+        put(_ln(get(s.usual, at) / 2.5) * 2, by, _EFFICIENCY, at)
+        put(_ln(_ln(signal + 2.0) / 6) * 2, by, _ALONE, at)
+        put(efficiency(s, signal, crowd + 1.0, squares) / alone * 3 - 1.5, by, _CROWDED, at)
+
+
+@inner
+def _share_out(s: Workspace, count: int) -> None:
+    """Turn the row `_SHARE` from the flows' average rates, in bit/s/Hz, into their shares of the blocks."""
+    shares, sums = s.by_flow[_SHARE], s.claims
+    for w in range(count):
+        sums[int(s.scheduler[w])] = 1e-9
+    for w in range(count):
+        shares[w] = s.waits[w] * (s.usual[w] / (shares[w] + 0.1 * s.usual[w])) ** 2
+        sums[int(s.scheduler[w])] += shares[w]
+    for w in range(count):
+        shares[w] /= sums[int(s.scheduler[w])]
+
+
+@inner
+def _describe_queues(s: Workspace, report: ReportedState) -> None:
+    """The features of the queues, as they will be when the period begins."""
+    cells, count, by, of_cell = len(s.choice), report.n_waiting, s.by_flow, s.by_scheduler
+    for m in range(len(s.power)):
+        of_cell[_WORK, m] = of_cell[_OTHER_FILES, m] = 0
+    for w in range(count):
+        by[_SHARE, w] = report.queues[report.waiting[w], AVERAGE] * SLOTS_PER_SECOND / s.bandwidth
+        s.waits[w] = 1
+    _share_out(s, count)
+    keep = (1 - AVERAGE_WEIGHT) ** (s.delay * SLOTS_PER_SECOND)
+    for w in range(count):
+        m, queue, served = int(s.scheduler[w]), report.queues[report.waiting[w]], 0.0
+        for c in range(len(s.before)):
+            served += s.uses[m // cells, c, s.last[m % cells]] * s.before[c, w] / len(s.before)
+        rate, served = s.usual[w] * s.bandwidth, by[_SHARE, w] * served
+        by[_SERVED, w] = 3 * served / s.usual[w] - 2
+        left = queue[QUEUED_BITS] - served * s.bandwidth * s.delay
+        log_odds = 3 * left / ((by[_SHARE, w] + 1e-3) * rate * s.period) - 4
+        by[STILL_WAITING, w] = max(min(log_odds, 0.0), -8.0) / 2
+        by[_TIME, w] = log(max(left, 0.0) / rate / 0.15 + 0.1)
+        head = queue[HEAD_BITS] - queue[QUEUED_BITS] + left
+        by[_HEAD, w] = log(min(max(head, 0.0) / s.file_bits, 2.0) * 1.6 + 0.2) * 1.5
+        by[_FILES, w], by[_FLOWS, w] = log(queue[FILES]) * 2, log(s.n_waiting[m]) * 1.5
+        by[_SHARE, w] = keep * queue[AVERAGE] * SLOTS_PER_SECOND / s.bandwidth + (1 - keep) * served
+        s.waits[w] = 1 / (1 + 0.05 * math.exp(-2 * by[STILL_WAITING, w]))
+        of_cell[_WORK, m] += max(left, 0.0) / rate
+        if len(s.power) > cells:
+            of_cell[_OTHER_FILES, (m + cells) % (2 * cells)] += queue[FILES] * s.waits[w]
+    _share_out(s, count)
+    for w in range(count):
+        by[_SHARE, w] = log(by[_SHARE, w] * s.n_waiting[int(s.scheduler[w])] * 0.8 + 0.2) * 2
+
+
+@inner
+def describe(s: Workspace, report: ReportedState, fades: FadeHistory) -> None:
+    """Set the links, and the features in the first rows of `by_flow` and `by_scheduler`."""
+    by, of_cell, kept, none = s.by_flow, s.by_scheduler, len(s.signal) - 1, as_tile(s.by_flow, 0.0)
+    predict_fades(fades, report)
+    read_links(s, report, fades)
+    _describe_rates(s)
+    _describe_queues(s, report)
+    for at in range(0, len(s.power), TILE):
+        put(get(s.loudness, at), of_cell, _BUSY, at)
+        put(_ln(get(of_cell, _WORK, at) / 0.15 + 0.1) * get(s.loudness, at), of_cell, _WORK, at)
+        put(_ln(get(of_cell, _OTHER_FILES, at) + 1.0) * 2, of_cell, _OTHER_FILES, at)
+        put(none, of_cell, _CAUSED, at)
+    for at in range(0, s.width, TILE):
+        signal, rivals, losses = get(s.signal, kept, at), none, none + 0.1
+        alone = efficiency(s, signal, none + 1.0, none) + LEAST_EFFICIENCY
+        for m in range(len(s.power)):
+            if s.n_waiting[m]:
+                loss = _loss(s, signal, get(s.power, m, kept, at), alone)
+                of_cell[_CAUSED, m] += total(loss)
+                rivals, losses = rivals + loss * loss * of_cell[_WORK, m], losses + loss * loss
+        put(rivals / losses * 1.5, by, _RIVALS, at)
+    for at in range(0, len(s.power), TILE):
+        put(_ln(get(of_cell, _CAUSED, at) * 2 + 0.3) * get(s.loudness, at), of_cell, _CAUSED, at)
+    for w in range(report.n_waiting):
+        for i in range(_UPLINK, _SHARED):
+            by[i, w] = of_cell[i, int(s.scheduler[w])]
+    for at in range(0, s.width, TILE):
+        real = if_positive(get(s.scheduler, at) + 1.0, 1.0, 0.0)
+        put(real, by, ONE, at)
+        for i in range(ONE + 1, _RIVALS + 1):
+            put(lesser(greater(get(by, i, at), -4.0), 4.0) * real, by, i, at)

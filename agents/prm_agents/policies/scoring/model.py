@@ -1,4 +1,4 @@
-"""The learned part, written once for Numba and torch: one MLP for all flows, and one for all schedulers."""
+"""The learned part: one MLP for all flows and one for all schedulers, and what their outputs mean."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,9 +6,77 @@ from typing import Any
 
 import numpy as np
 
-from prm_agents.policies.scoring.features import FLOW_FEATURES, SCHEDULER_FEATURES
-
 MUTING, TDD = SCORING_KINDS = ("coordinated-v1", "tdd")  # each is also the name of its problem
+
+# Most features are logarithms, shifted and scaled to about ±1.
+SCHEDULER_FEATURES = (
+    "one",
+    "busy",
+    "uplink",
+    "unreported_files",
+    "work",  # the time that its queues need
+    "other_direction_files",
+    "interference_caused",  # to the waiting flows
+    "utilisation",  # of its cell, at its users' long-term efficiencies
+    "exposure",  # of its users to other cells, in the long term
+    "threat",  # of it to other cells' users, in the long term
+)
+FLOW_FEATURES = (
+    "one",
+    "still_waiting",  # the log odds that its queue outlasts the report's delay
+    *SCHEDULER_FEATURES[2:],
+    "efficiency",  # under the last actions
+    "efficiency_alone",  # without interference
+    "efficiency_crowded",  # if no busy scheduler were ever silent
+    "time_left",  # for its queue, on all resources
+    "first_file_left",
+    "files",
+    "flows",  # of its scheduler
+    "share",  # that proportional fairness gives it
+    "served",  # its rate during the report's delay, over that on all resources
+    "rivals_work",  # that of the schedulers that disturb it
+)
+
+# A flow has the efficiency e on each resource, and had e₀ under the last actions. Its terms are means over
+# the resources, count only those that its scheduler may use, and are in units of its usual efficiency.
+# Each name comes with the term's weight before training.
+FLOW_TERMS = {
+    "log_rate": 0.5,  # log₂(floor + rate)
+    "rate": 0.2,  # e
+    "squares": 0.0,  # e², since a scheduler gives a flow its best resources
+    "drop": 0.0,  # max(e₀ − e, 0)
+    "rise": 0.0,  # max(e − e₀, 0), which the sender learns of late
+    "errors_at_first": 0.0,  # blocks that fail until the CQI has caught up with a drop
+    "spread": 0.0,  # e − min e on the flexible resources
+    "underestimate": 0.0,  # max(e − CQI, 0), where the CQI is measured in another slot
+    "errors": 0.0,  # blocks that fail because that CQI is too high
+}
+# The first three are about files that no report shows yet, and are in proportion to their number.
+SCHEDULER_TERMS = {
+    "log_new_rate": 0.5,  # of its own, from its resources and, under muting, the interference on them
+    "new_rate": 0.0,
+    "harm_to_new": -0.3,  # under muting, what it takes from the other cells'
+    "turned_on": 0.0,  # resources that it did not have in the last period
+    "kept": 0.0,
+}
+# The MLPs' outputs: the terms' weights, a price that scales them all, and corrections that start at 0.
+FLOW_OUTPUTS = (
+    *FLOW_TERMS,
+    "price",
+    "waits",  # to the log odds that it still has data
+    "signal",  # to the logarithms of these two powers
+    "interference",
+    "own_fade",  # to how far the predicted fades are believed
+    "other_fades",
+    "floor",  # in `log_rate`
+)
+SCHEDULER_OUTPUTS = (
+    *SCHEDULER_TERMS,
+    "price",
+    "wakes",  # to the log odds of a new file
+    "power",  # to the logarithm of its interference
+    "boldness",  # how much more its own flows count in its first turn
+)
 
 
 @dataclass(frozen=True)
@@ -25,40 +93,49 @@ class ScoringModelConfig:
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Each MLP has one hidden layer, and a direct path from its inputs to its outputs."""
-        flow, scheduler, width = len(FLOW_FEATURES), len(SCHEDULER_FEATURES), self.width
-        shapes: Any = {"flow_direct": (9, flow), "flow_hidden": (width, flow), "flow_output": (9, width)}
-        shapes |= {"scheduler_direct": (5, scheduler), "scheduler_hidden": (width, scheduler)}
-        return shapes | {"scheduler_output": (5, width)}
+        """Each MLP has one hidden layer, and its outputs read both the features and that layer."""
+        flow, scheduler = len(FLOW_FEATURES), len(SCHEDULER_FEATURES)
+        return {
+            "flow_hidden": (self.width, flow),
+            "flow_output": (len(FLOW_OUTPUTS), flow + self.width),
+            "scheduler_hidden": (self.width, scheduler),
+            "scheduler_output": (len(SCHEDULER_OUTPUTS), scheduler + self.width),
+        }
 
 
 def initial_weights(shapes: Mapping[str, tuple[int, ...]], rng: np.random.Generator) -> dict[str, Any]:
-    """All outputs start at 0, where the cells seek a fair sum of the predicted rates."""
-    return {
-        name: rng.normal(0, name.endswith("hidden") / shape[1] ** 0.5, shape).astype(np.float32)
+    """With these, the cells seek a fair sum of the predicted rates."""
+    weights = {
+        name: rng.normal(0, name.endswith("hidden") * 1.5 / shape[1] ** 0.5, shape).astype(np.float32)
         for name, shape in shapes.items()
     }
+    for name, terms in (("flow_output", FLOW_TERMS), ("scheduler_output", SCHEDULER_TERMS)):
+        weights[name][: len(terms), 0] = list(terms.values())
+    return weights
 
 
-def forward(w: Any, by_flow: Any, by_scheduler: Any, exp: Any, absolute: Any) -> tuple[Any, ...]:
-    """From the features to the quantities by which actions are scored. `w` is in the order of `shapes`.
+def spreads(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
+    """How far each weight is expected to move in training.
 
-    Returns:
-        The weights of a flow's `TERMS`, each (W,), and those of a scheduler's `CHANGES`, each (M,). Then
-        what the rates rest on: a flow's probability of still waiting, the factor on its signal, its rate
-        floor and the part of its spread that it loses. Last, the odds that a new file wakes a scheduler.
+    Returns are noisy, and can settle only a few hundred weights. So the prices may depend on all features,
+    and the other outputs mainly on a few.
     """
+    result = {name: np.full(shape, 0.02, np.float32) for name, shape in shapes.items()}
+    flow, scheduler = result["flow_output"], result["scheduler_output"]
+    flow[:] = scheduler[:] = 0.015
+    basic = "still_waiting", "uplink", "efficiency", "efficiency_alone", "time_left", "flows"
+    flow[:, [*map(FLOW_FEATURES.index, basic)]] = 0.08
+    scheduler[:, [*map(SCHEDULER_FEATURES.index, ("busy", "uplink", "other_direction_files"))]] = 0.15
+    for output, price in ((flow, len(FLOW_TERMS)), (scheduler, len(SCHEDULER_TERMS))):
+        output[:, 0], output[price] = 0.25, 0.09
+        output[price, 0] = 1e-3  # the terms' own weights set the scale
+    flow[: len(FLOW_TERMS)] *= 0.4
+    return result
 
-    def mlp(x: Any, direct: Any, hidden: Any, output: Any) -> Any:
-        h = hidden @ x
-        y = direct @ x + output @ (h / (1 + absolute(h)))
-        return y / (1 + 0.1 * absolute(y))  # bounded, so that no weights can make `exp` overflow
 
-    flow, scheduler = mlp(by_flow, w[0], w[1], w[2]), mlp(by_scheduler, w[3], w[4], w[5])
-    waits = by_flow[-1] / (1 + 0.05 * exp(-by_flow[0] - flow[5]))
-    log_rate, rate = 0.5 * waits * exp(flow[0]), 0.2 * waits * exp(flow[1])
-    scale, log_share = 0.5 * (log_rate + rate), 0.02 * exp(by_scheduler[0] + scheduler[0])
-    terms = log_rate, rate, scale * flow[2], scale * flow[3], scale * flow[4]
-    changes = log_share, 0.1 * scheduler[1], 0.1 * scheduler[2], 0.1 * scheduler[3]
-    rates = waits, exp(flow[6]), 0.4 * exp(flow[7]), 0.5 * flow[8]
-    return terms, changes, rates, 0.04 * exp(by_scheduler[0] + scheduler[4])
+def positive(y: Any) -> Any:
+    """About eʸ near 0, and within 10⁻⁵ and 10⁴ for any y. It is plain arithmetic, for torch and tiles."""
+    y = 1.0 + y / (32.0 + y * y * 0.1)
+    for _ in range(5):
+        y = y * y
+    return y

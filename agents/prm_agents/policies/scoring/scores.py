@@ -1,159 +1,142 @@
-"""Compiled: what each action of a cell does to every waiting flow, and the cells' choices in turn.
+"""Compiled: the score of each action of one cell, which is the weighted sum of the terms in `model.py`.
 
-`actions` is (A, C): 0 where an action leaves a resource silent, 1 for downlink and 2 for uplink. A flow has
-the efficiency e on each resource, and had e₀ under the last actions. Its `TERMS` are means over the
-resources, counting only those that its scheduler may use, and in units of its usual efficiency.
+The cell must first have been taken out of the workspace, as `turns.py` does.
 """
 
 from typing import Any
 
 import numpy as np
 
-from prm_agents.policies.scoring.features import describe, efficiencies
-from prm_agents.policies.scoring.model import forward
-from prm_baselines.coordinated.receiver import expected_efficiency
-from prm_env.compiler import entry, inlined, inner
-from prm_env.kernel.simd import TILE, as_tile, greater, if_positive, lesser, load_tile, store, total
+from prm_agents.policies.scoring.links import band_of, efficiency, is_value
+from prm_agents.policies.scoring.model import FLOW_TERMS, SCHEDULER_TERMS
+from prm_agents.policies.scoring.weighing import FLOOR, clip
+from prm_agents.policies.scoring.workspace import RATE, SENDS, SQUARES, TOTAL, WORTH, Workspace, get, put
+from prm_env.compiler import inner
+from prm_env.kernel.simd import TILE, as_tile, greater, if_positive, lesser, load_tile, total
 from prm_env.traffic.rates import tile_log2
-from prm_env.traffic.records import report_at
 
-TERMS = (
-    "log_rate",  # log₂(floor + rate)
-    "rate",  # mean e, less a part of the spread
-    "drop",  # mean max(e₀ − e, 0): blocks fail until the CQI has caught up
-    "rise",  # mean max(e − e₀, 0), which the sender learns of late
-    "spread",  # mean (e − min e) on the flexible resources, which share one MCS
-)
-# Of a scheduler's share of the resources under an action; the last two are what it turns on and off.
-CHANGES = ("log_share", "share", "more", "less")
-_PARTS, _HIGH, _forward = 5, 16.0, inner(forward)
-
-
-@inlined
-def _is(tile: Any, value: int) -> Any:
-    return if_positive((tile - value) * (tile - value), 0.0, 1.0)
+_LOG_RATE, _RATE, _SQUARES, _DROP, _RISE, _ERRORS_AT_FIRST, _SPREAD, _UNDER, _ERRORS = range(len(FLOW_TERMS))
+_LOG_NEW_RATE, _NEW_RATE, _HARM, _TURNED_ON, _KEPT = range(len(SCHEDULER_TERMS))
+_HIGH = 16.0  # above any efficiency
+FAILS_AT = 0.6  # bit/s/Hz: a block whose CQI is too high by this much is lost
 
 
 @inner
-def _replace(links: Any, activity: Any, work: Any, row: Any, cell: int, cells: int, sign: float) -> None:
-    """Add a cell's action to the interference and to its flows' resources; or, with `sign` -1, remove it."""
-    (signal, power, scheduler, _), (now, _, allowed, _), (resources, width) = links, work, work[2].shape
-    for c in range(resources):
-        m = cell + (row[c] - 1) * cells
-        for at in range(0, width if row[c] else 0, TILE):
-            part = load_tile(power, (m * len(signal) + c % len(signal)) * width + at) * activity[m] ** 2
-            to, square = c * width + at, (resources + c) * width + at
-            store(now, to, load_tile(now, to) + part * sign)
-            store(now, square, load_tile(now, square) + part * part * sign)
-            store(allowed, to, load_tile(allowed, to) + _is(load_tile(scheduler, at), m) * sign)
+def crowding_by(s: Workspace, cell: int, at: int) -> Any:
+    """Of a cell's downlink. A new file keeps 1 / (1 + the sum of these) of its efficiency."""
+    loss = get(s.coupling, cell, at) * s.activity[cell]
+    return loss / (1.05 - loss)
 
 
 @inner
-def _terms(links: Any, model: Any, work: Any, tables: Any, cell: int, receiver: Any, out: Any) -> None:
-    """Set (A, terms, W) for the actions of a cell that has been removed from `work`."""
-    (signal, power, scheduler, usual), (flow, activity), (now, before, allowed, parts) = links, model, work
-    (actions, changes, flexible), (resources, width) = tables, allowed.shape
-    cells = len(power) // changes.shape[1]
-    for at in range(0, width, TILE):
-        for c in range(resources):
-            band, row = c % len(signal), c * width + at
-            own, heard = load_tile(signal, band * width + at), load_tile(now, row)
-            squares = load_tile(now, resources * width + row)
-            silent = expected_efficiency(own, heard, squares, receiver)
-            for use in range(1 + changes.shape[1]):
-                rate, sends, m = silent, load_tile(allowed, row), cell + (use - 1) * cells
-                if use and activity[m]:
-                    part = load_tile(power, (m * len(signal) + band) * width + at)
-                    disturbed = expected_efficiency(own, heard + part, squares + part * part, receiver)
-                    rate += (disturbed - silent) * activity[m]
-                    sends += _is(load_tile(scheduler, at), m)
-                change = (rate - load_tile(before, 2 * resources * width + row)) * sends
-                to = (use * resources + c) * _PARTS * TILE
-                store(parts, to, rate * sends)
-                store(parts, to + TILE, greater(change, 0.0) - change)
-                store(parts, to + 2 * TILE, greater(change, 0.0))
-                store(parts, to + 3 * TILE, sends)
-                store(parts, to + 4 * TILE, if_positive(sends, rate, _HIGH))
-        unit = 1.0 / (load_tile(usual, at) * resources)
-        for a in range(len(actions)):
-            rate = drop = rise = count = spread = as_tile(out, 0.0)
-            worst = as_tile(out, _HIGH)
-            for c in range(resources):
-                to = (actions[a, c] * resources + c) * _PARTS * TILE
-                rate, drop = rate + load_tile(parts, to), drop + load_tile(parts, to + TILE)
-                rise += load_tile(parts, to + 2 * TILE)
-                if flexible[c]:
-                    spread, count = spread + load_tile(parts, to), count + load_tile(parts, to + 3 * TILE)
-                    worst = lesser(worst, load_tile(parts, to + 4 * TILE))
-            to, spread = a * len(TERMS) * width + at, (spread - count * worst) * unit
-            rate = rate * unit - spread * load_tile(flow, width + at)
-            store(out, to, tile_log2(load_tile(flow, at) + greater(rate, 0.0)))
-            store(out, to + width, rate)
-            store(out, to + 2 * width, drop * unit)
-            store(out, to + 3 * width, rise * unit)
-            store(out, to + 4 * width, spread)
+def _set_parts(s: Workspace, cell: int, at: int) -> None:
+    """Set `parts` for a tile of flows, on each resource, if the cell is silent or sends in either direction.
 
-
-@entry
-def decide(seen: Any, w: Any, tables: Any, last: Any, choice: Any, rounds: int, receiver: Any) -> Any:
-    """Let each cell in turn set its entry of `choice` to the action with the highest score.
-
-    An action's score is the weighted sum of all flows' `TERMS` and of the cell's `CHANGES`. Under TDD a
-    scheduler without a reported file is taken to disturb nobody, which saves most of the work.
-
-    Args:
-        seen: the report's address, and the next three arguments of `describe`.
-        tables: `actions`; the (changes, directions, last action, action) values of `CHANGES`; and (C,)
-            whether a resource is flexible.
-        rounds: turns of a cell with data; the others have only the last. With 0, `choice` stays as it is.
-
-    Returns:
-        The features of flows and schedulers, and (N, A, terms, W) each cell's terms if `rounds` is 0.
+    `WORTH` is the weighted sum of the terms that add up over the resources.
     """
-    (actions, changes, _), cells, report = tables, len(last), report_at(seen[0])
-    links, by_flow, by_scheduler = describe(report, seen[1], seen[2], seen[3], tables, last, receiver)
-    of_terms, of_changes, (waits, gain, floor, mismatch), odds = _forward(
-        w, by_flow, by_scheduler, np.exp, np.abs
-    )
-    (resources, width), duplex = (actions.shape[1], len(gain)), len(odds) > cells
-    activity, flow = np.empty(len(odds), np.float32), np.empty((2 + len(TERMS), width), np.float32)
-    allowed, scores = np.zeros((resources, width), np.float32), np.empty(len(actions))
-    for m in range(len(odds)):
-        activity[m] = 0 if duplex else odds[m] / (1 + odds[m])
-    for i in range(width):
-        flow[0, i], flow[1, i] = floor[i], mismatch[i] + 0.5 * duplex
-        for k in range(len(TERMS)):
-            flow[2 + k, i] = of_terms[k][i]
-        m = int(links[2][i])
-        if m >= 0:
-            activity[m] = min(activity[m] + waits[i], 1)
+    y, scale = s.of_flow, 0.3 / get(s.usual, at)
+    for c in range(len(s.before)):
+        band, heard, squares = band_of(s, c), get(s.heard, TOTAL, c, at), get(s.heard, SQUARES, c, at)
+        signal, before = get(s.signal, band, at), get(s.before, c, at)
+        silent = efficiency(s, signal, heard, squares)
+        for use in range(1 + len(s.uses)):
+            rate, sends, m = silent, get(s.allowed, c, at), cell + (use - 1) * len(s.choice)
+            errors = clip((before - silent) * (1 / FAILS_AT))
+            if use and (s.n_waiting[m] or not s.duplex):
+                on_air = s.loudness[m] / s.activity[m] ** 2 if s.loudness[m] else 1
+                part = get(s.power, m, band, at) * on_air
+                disturbed = efficiency(s, signal, heard + part, squares + part * part)
+                rate += (disturbed - silent) * s.activity[m]
+                errors += (clip((before - disturbed) * (1 / FAILS_AT)) - errors) * s.activity[m]
+                sends += is_value(get(s.scheduler, at), m)
+            worth = rate * (get(y, _RATE, at) + rate * scale * get(y, _SQUARES, at))
+            worth += greater(before - rate, 0.0) * get(y, _DROP, at)
+            worth += greater(rate - before, 0.0) * get(y, _RISE, at)
+            worth += errors * before * 0.5 * get(y, _ERRORS_AT_FIRST, at)
+            put(rate * sends, s.parts, use, c, RATE, 0)
+            put(sends, s.parts, use, c, SENDS, 0)
+            put(worth * sends, s.parts, use, c, WORTH, 0)
+
+
+@inner
+def _part(s: Workspace, action: int, resource: int, row: int) -> Any:
+    return load_tile(s.parts, s.part_of[np.uint32(action), np.uint32(resource)] + row * TILE)
+
+
+@inner
+def _cqi_mismatch(s: Workspace, a: int) -> tuple[Any, Any]:
+    """The sums of `underestimate` and `errors` over the flexible slots, once an action has settled.
+
+    A scheduler measures in its first flexible slot of each CQI period, and uses that until the next comes in.
+    """
+    slots, none = len(s.before), as_tile(s.cqi, 0.0)
+    measured = underestimate = errors = cqi = none
+    arrives, phase = s.cqi_delay, 0
+    for c in range(slots):
+        sends = _part(s, a, c, SENDS) if s.flexible[c] else none
+        put(if_positive(sends - measured, _part(s, a, c, RATE), 0.0), s.cqi, arrives, 0)
+        arrives, phase = (arrives + 1) * (arrives + 1 < slots), (phase + 1) * (phase + 1 < s.cqi_period)
+        measured = greater(measured, sends) if phase else none
+    for c in range(slots):
+        cqi = if_positive(get(s.cqi, c, 0), get(s.cqi, c, 0), cqi)
+    for c in range(slots):
+        cqi = if_positive(get(s.cqi, c, 0), get(s.cqi, c, 0), cqi)
+        if s.flexible[c]:
+            excess = _part(s, a, c, RATE) - cqi * _part(s, a, c, SENDS)
+            underestimate += greater(excess, 0.0)
+            errors += clip(excess * (-1 / FAILS_AT)) * cqi
+    return underestimate, errors
+
+
+@inner
+def score_flows(s: Workspace, cell: int, boldness: float) -> None:
+    """Set `flow_scores` for the cell's actions, and add them to `scores`."""
+    resources, y, cells = len(s.before), s.of_flow, len(s.choice)
+    for at in range(0, s.width, TILE):
+        _set_parts(s, cell, at)
+        unit, waits = 1.0 / (get(s.usual, at) * resources), get(s.waits, at)
+        own = is_value(get(s.scheduler, at), cell) + is_value(get(s.scheduler, at), cell + cells)
+        waits *= own * (boldness - 1) + 1.0
+        for a in range(len(s.actions)):
+            rate = worth = count = flexible = as_tile(y, 0.0)
+            worst = as_tile(y, _HIGH)
             for c in range(resources):
-                allowed[c, i] = actions[choice[m % cells], c] == 1 + m // cells
-            for band in range(len(links[0])):
-                links[0][band, i] *= gain[i]
-    now = efficiencies(links, actions, choice, activity, receiver)
-    before = efficiencies(links, actions, last, activity, receiver)
-    work = now, before, allowed, np.empty((3, resources, _PARTS, TILE), np.float32)
-    out = np.zeros((1 if rounds else cells, len(actions), len(TERMS), width), np.float32)
-    for turn in range(max(rounds, 1) * cells):
-        cell, size = turn % cells, len(TERMS) * width
-        most, terms = max(activity[cell], activity[cell - cells]), out[cell % len(out)]
-        if turn < (rounds - 1) * cells and most < 0.5:
-            continue
-        if most:
-            _replace(links, activity, work, actions[choice[cell]], cell, cells, -1.0)
-            _terms(links, (flow, activity), work, tables, cell, receiver, terms)
-        for a in range(len(actions)):
-            sums = as_tile(terms, 0.0)
-            for at in range(0, size if most else 0, TILE):
-                sums += load_tile(flow, 2 * width + at) * load_tile(terms, a * size + at)
-            scores[a] = total(sums)
-        for k in range(len(CHANGES)):
-            for way in range(changes.shape[1]):
-                weight = of_changes[k][way * cells + cell]
-                for a in range(len(actions)):
-                    scores[a] += weight * changes[k, way, last[cell], a]
-        choice[cell] = scores.argmax() if rounds else choice[cell]
-        if most:
-            _replace(links, activity, work, actions[choice[cell]], cell, cells, 1.0)
-    return by_flow, by_scheduler, out
+                e, sends = _part(s, a, c, RATE), _part(s, a, c, SENDS)
+                rate, worth = rate + e, worth + _part(s, a, c, WORTH)
+                if s.flexible[c]:
+                    flexible, count = flexible + e, count + sends
+                    worst = lesser(worst, if_positive(sends, e, _HIGH))
+            worth += (flexible - count * worst) * get(y, _SPREAD, at)
+            if s.cqi_period:
+                underestimate, errors = _cqi_mismatch(s, a)
+                worth += underestimate * get(y, _UNDER, at) + errors * 0.5 * get(y, _ERRORS, at)
+            log_rate = tile_log2(get(y, FLOOR, at) + rate * unit)
+            score = (worth * unit + log_rate * get(y, _LOG_RATE, at)) * waits
+            put(score, s.flow_scores, a, at)
+            s.scores[a] += total(score)
+
+
+@inner
+def score_schedulers(s: Workspace, cell: int) -> None:
+    """Set `scores` to the weighted `SCHEDULER_TERMS` of the cell's actions."""
+    resources, y, none = len(s.before), s.of_scheduler, as_tile(s.scores, 0.0)
+    for at in range(0, len(s.actions), TILE):
+        score = none
+        for way in range(len(s.uses)):
+            m, rate, worth = cell + way * len(s.choice), none, none
+            files, scale = s.new_files[m], 0.1 * s.activity[m]
+            turned_on, kept = scale * y[_TURNED_ON, m], scale * y[_KEPT, m]
+            for c in range(resources):
+                uses, value = get(s.uses, way, c, at), kept if s.uses[way, c, s.last[cell]] else turned_on
+                if not s.duplex:
+                    lost = none
+                    for others in range(0, len(s.power), TILE):
+                        crowding, more = get(s.crowding, c, others) + 1.0, crowding_by(s, cell, others)
+                        lost += get(s.open_to_new, c, others) * more / (crowding * (crowding + more))
+                    rate, value = rate + uses / (1 + s.crowding[c, m]), value + total(lost) * y[_HARM, m]
+                else:
+                    rate += uses
+                worth += uses * value
+            score += tile_log2(rate * (1 / resources) + 0.2) * (files * 0.5 * y[_LOG_NEW_RATE, m])
+            score += (rate * (files * y[_NEW_RATE, m]) + worth) * (1 / resources)
+        put(score, s.scores, at)

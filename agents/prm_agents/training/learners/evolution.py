@@ -13,14 +13,13 @@ import numpy as np
 import torch
 
 from prm_agents.catalogue import as_agent
+from prm_agents.policies.scoring.model import spreads
 from prm_agents.storage import Stored, Weights
 from prm_agents.training.settings import ScoringTraining
 from prm_agents.training.trainable import Trainable
 from prm_env.seeds import SEEDS_PER_SPLIT
 
-STAGE_PAIRS = 256
-# The standard deviation of ε for each kind of matrix. A constant input's column gets `BIAS_NOISE`.
-NOISE, BIAS_NOISE = {"direct": 0.1, "output": 0.04, "hidden": 0.04}, 0.25
+STAGE_PAIRS = 512
 CLIP = 0.04  # on half that difference, so that one overloaded episode cannot undo the others
 
 
@@ -34,12 +33,11 @@ class EvolutionLearner:
 
     def run_stage(self, stage: int, advance: Callable[..., None]) -> dict[str, Any]:
         rng, weights = np.random.default_rng([self._settings.seed, 1 + stage]), self._model.weights()
-        spreads = {name: np.full_like(one, NOISE[name.split("_")[1]]) for name, one in weights.items()}
-        spreads["flow_direct"][:, -1] = spreads["scheduler_direct"][:, -1] = BIAS_NOISE
+        sizes = spreads(self._model.config.shapes)  # the standard deviations of ε
         pairs, leads, steps = range(self._pairs)[stage * STAGE_PAIRS :][:STAGE_PAIRS], [], 0
         for pair in pairs:
             env, seed = self._envs[pair % len(self._envs)], int(rng.integers(SEEDS_PER_SPLIT))
-            noise = {name: one * rng.standard_normal(one.shape, np.float32) for name, one in spreads.items()}
+            noise = {name: one * rng.standard_normal(one.shape, np.float32) for name, one in sizes.items()}
             plus, minus = (
                 self._log_cost({name: weights[name] + sign * noise[name] for name in noise}, env, seed)
                 for sign in (1, -1)
