@@ -99,6 +99,12 @@ def make(name: str, **options: Any) -> Policy:
     return ByProblem({key: str(one) if isinstance(one, InputError) else one for key, one in found.items()})
 
 
+def make_for(problem: Problem, name: str, options: dict[str, Any]) -> Policy:
+    """`make`, where an error in the options is told as this problem's policy of that name sees it."""
+    _construct(name, _entries(problem)[name].factory, options)
+    return make(name, **options)
+
+
 def _construct(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> Policy:
     known, options = inspect.signature(factory).parameters, present_keywords(factory, options)
     if not any(one.kind is one.VAR_KEYWORD for one in known.values()):

@@ -21,6 +21,7 @@ from prm_baselines import make, play
 from prm_bench.cli.main import main
 from prm_bench.evaluation.policies import resolve
 from prm_env import InputError, Network, find_problem
+from prm_env.stored_settings import as_settings
 from prm_env.traffic.rates import efficiency
 
 NAMES = ("coordinated-v1", "tdd")
@@ -223,6 +224,23 @@ def test_imitation_without_a_file_is_refused():
         learner.run_stage(0, lambda part: None)
 
 
+def test_an_agent_that_mutes_in_groups_imitates_nothing():
+    settings, env = ScoringTraining(), small(NAMES[0], subbands=8)
+    model = Trainable.of(settings.config, (agent := untrained(NAMES[0])).stored.weights)
+    assert cloning.CloningLearner(model, [env], settings).n_stages == 0
+    assert cloning.CloningLearner(model, [env, small(NAMES[0])], settings).n_stages == 1
+    env.reset(seed=0)
+    agent.reset(env.state)
+    with pytest.raises(InputError, match="cannot play that action"):
+        agent.follow(np.arange(env.action_space.n) > 0)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_default_settings_are_those_of_the_shipped_agent(name):
+    recorded, defaults = prm_agents.load(name).stored.training["settings"], as_settings(ScoringTraining(name))
+    assert {key: recorded[key] for key in defaults} == defaults
+
+
 def test_evolution_finds_a_minimum_under_noise_that_a_pair_shares(monkeypatch):
     settings = ScoringTraining(episodes=2 * evolution.STAGE_PAIRS)
     model = Trainable.of(settings.config, untrained(NAMES[0]).stored.weights)
@@ -261,6 +279,7 @@ def test_the_train_command(tmp_path, capsys):
         ("--steps 5", "--steps does not apply"),
         ("--mix traffic-low", "for the problem tdd"),
         ("--start coordinated", "cannot start a run"),
+        ("--start coordinated-v1", "cannot start a run"),
         ("--set reward=rate", "reward must be"),
         ("--imitate 1000", "imitate must be"),
     ]:

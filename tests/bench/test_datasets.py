@@ -18,12 +18,9 @@ CASES = {
 @pytest.mark.parametrize("problem", CASES)
 def test_a_data_set_replays_in_its_own_environment(problem, tmp_path, monkeypatch):
     policy, arguments = CASES[problem]
-    options = {
-        "problem": problem,
-        "arguments": arguments | {"n_users": 12},
-        "networks": 2,
-        "minari": tmp_path,
-    }
+    monkeypatch.chdir(tmp_path.parent)  # Minari fails on a relative folder, which users give
+    options = {"problem": problem, "arguments": arguments | {"n_users": 12}, "networks": 2}
+    options["minari"] = tmp_path.name
     prm_bench.benchmark(policy, split="train", **options)
     assert "MINARI_DATASETS_PATH" not in os.environ
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted([f"{policy}-v0", "none-v0"])

@@ -10,7 +10,8 @@ from duplex_networks import duplex_network, efficiencies, exact_env, full_buffer
 import prm_baselines
 from prm_baselines import make, play
 from prm_baselines.tdd import Central
-from prm_env import InputError
+from prm_bench.evaluation.policies import resolve
+from prm_env import InputError, find_problem
 from prm_env.envs.tdd.forecast import Valuation
 from prm_env.traffic.channel import long_term_channel
 
@@ -103,6 +104,11 @@ def test_adapting_shortens_the_delay_and_chance_does_not():
 def test_wrong_options_are_named(name, options, message):
     with pytest.raises(InputError, match=message):
         play(make(name, **options), exact_env(COUPLED))
+
+
+def test_the_command_line_names_a_wrong_option_as_this_problems_central_sees_it():
+    with pytest.raises(InputError, match=r"catch_up must be .* 10"):
+        resolve("central,catch_up=11", problem=find_problem("tdd"))
 
 
 def test_a_pattern_policy_refuses_another_problem():

@@ -24,6 +24,7 @@ SCORING_MIX: Mapping[str, tuple[Mapping[str, Any], ...]] = {
     ),
     TDD: (*({"load_mbps": x, "preset": "pico"} for x in (0.8, 1.0, 1.1)), {"load_mbps": 0.9}),
 }
+SCORING_DEFAULTS = {MUTING: {"episodes": 32_768, "rounds": 2}, TDD: {"episodes": 10_240, "rounds": 1}}
 SHORT_EPISODES = {"seconds": 3.0, "warmup_s": 0.5}  # of that training, unless it is given others
 MAX_IMITATED = 64  # episodes under traffic, whose examples must fit in memory
 STAGE = 64  # episodes of hindsight between two checkpoints
@@ -152,9 +153,14 @@ class ScoringTraining(TrafficTraining):
     """The settings of training "coordinated-v1" or "tdd": `imitate` episodes of `central`, then evolution."""
 
     policy: str = MUTING
-    episodes: int = 32_768
+    episodes: Any = None  # by default as in `SCORING_DEFAULTS`, as is `rounds`
     width: int = 8
-    rounds: int = 2
+    rounds: Any = None
     learning_rate: float = 3.0
     validation: int = 10
     imitate: int = 8
+
+    def __post_init__(self) -> None:
+        for name, default in SCORING_DEFAULTS.get(self.policy, {}).items():
+            vars(self)[name] = default if getattr(self, name) is None else getattr(self, name)
+        super().__post_init__()

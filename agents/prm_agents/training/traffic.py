@@ -54,7 +54,8 @@ def train(
     }
     described |= {"patterns": [env.patterns for env in envs]} if envs[0].traffic.duplex else {}
     first, config = load(start).stored if start else None, settings.config
-    if first and first.config.shapes != config.shapes:
+    other_problem = first and config.kind in SCORING_MIX and first.config.kind != config.kind
+    if first and (first.config.shapes != config.shapes or other_problem):
         raise InputError(f"{start} has the model {first.config}, so it cannot start a run with {config}.")
     initial = scoring.initial_weights if settings.policy in SCORING_MIX else initial_weights
     weights = first.weights if first else initial(config.shapes, np.random.default_rng(settings.seed))

@@ -41,9 +41,9 @@ def record(
 ) -> None:
     """Play each trial again at these seeds, and write its data set. An interruption leaves none behind."""
     folder.mkdir(parents=True, exist_ok=True)
-    # Minari takes its folder only from this variable.
+    # Minari takes its folder only from this variable, and fails on a relative one.
     with (
-        tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch,
+        tempfile.TemporaryDirectory(prefix=".", dir=folder.absolute()) as scratch,
         patch.dict(os.environ, MINARI_DATASETS_PATH=scratch),
     ):
         for name, dataset_id in ids.items():

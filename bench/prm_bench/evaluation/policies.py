@@ -18,6 +18,7 @@ import prm_baselines
 from prm_baselines import ModelPolicy, Policy, as_policy
 from prm_baselines.models import model_of
 from prm_baselines.policy import ADAPTERS
+from prm_baselines.registry import make_for
 from prm_env import Problem, environment_id, find_problem, problems
 from prm_env.errors import InputError, unknown
 
@@ -37,7 +38,7 @@ def resolve(spec: str, duplex: bool = False, problem: Problem | None = None) -> 
     problem = problem or find_problem(environment_id(duplex))
     (name, options), baselines, agents = parse(spec), prm_baselines.names(problem), prm_agents.names(problem)
     if name in baselines:
-        return prm_baselines.make(name, **options)
+        return make_for(problem, name, options)
     if name == "agent" and agents:
         return _agent(agents[0], options)
     if name.endswith((".zip", ".pt", ".pth", ".pkl")) and not os.path.isdir(name):

@@ -50,10 +50,12 @@ class ScoringAgent:
 
     def follow(self, action: Any) -> Workspace:
         """Instead of `act`, take another policy's action as this period's. Returns the agent's arrays."""
-        work = self._decide(0)
-        if not work.duplex:
-            action = (np.reshape(action, (len(work.choice), 1, -1)) != work.actions).sum(2).argmin(1)
-        impose(work, np.array(action, np.int64))
+        work = self._work
+        rows = np.arange(len(work.actions))[:, None] if work.duplex else work.actions
+        same = (np.reshape(action, (len(work.choice), 1, rows.shape[1])) == rows).all(2)
+        if not same.any(1).all():
+            raise InputError("This agent cannot play that action, and so cannot follow it.")
+        impose(self._decide(0), same.argmax(1))
         return work
 
     def _decide(self, rounds: int) -> Workspace:

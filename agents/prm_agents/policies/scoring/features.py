@@ -104,9 +104,9 @@ def _share_out(s: Workspace, count: int) -> None:
 @inner
 def _describe_queues(s: Workspace, report: ReportedState) -> None:
     """The features of the queues, as they will be when the period begins."""
-    cells, count, by, of_cell = len(s.choice), report.n_waiting, s.by_flow, s.by_scheduler
+    cells, count, by, shared = len(s.choice), report.n_waiting, s.by_flow, s.by_scheduler
     for m in range(len(s.power)):
-        of_cell[_WORK, m] = of_cell[_OTHER_FILES, m] = 0
+        shared[_WORK, m] = shared[_OTHER_FILES, m] = 0
     for w in range(count):
         by[_SHARE, w] = report.queues[report.waiting[w], AVERAGE] * SLOTS_PER_SECOND / s.bandwidth
         s.waits[w] = 1
@@ -127,9 +127,9 @@ def _describe_queues(s: Workspace, report: ReportedState) -> None:
         by[_FILES, w], by[_FLOWS, w] = log(queue[FILES]) * 2, log(s.n_waiting[m]) * 1.5
         by[_SHARE, w] = keep * queue[AVERAGE] * SLOTS_PER_SECOND / s.bandwidth + (1 - keep) * served
         s.waits[w] = 1 / (1 + 0.05 * math.exp(-2 * by[STILL_WAITING, w]))
-        of_cell[_WORK, m] += max(left, 0.0) / rate
+        shared[_WORK, m] += max(left, 0.0) / rate
         if len(s.power) > cells:
-            of_cell[_OTHER_FILES, (m + cells) % (2 * cells)] += queue[FILES] * s.waits[w]
+            shared[_OTHER_FILES, (m + cells) % (2 * cells)] += queue[FILES] * s.waits[w]
     _share_out(s, count)
     for w in range(count):
         by[_SHARE, w] = log(by[_SHARE, w] * s.n_waiting[int(s.scheduler[w])] * 0.8 + 0.2) * 2
@@ -138,30 +138,30 @@ def _describe_queues(s: Workspace, report: ReportedState) -> None:
 @inner
 def describe(s: Workspace, report: ReportedState, fades: FadeHistory) -> None:
     """Set the links, and the features in the first rows of `by_flow` and `by_scheduler`."""
-    by, of_cell, kept, none = s.by_flow, s.by_scheduler, len(s.signal) - 1, as_tile(s.by_flow, 0.0)
+    by, shared, kept, none = s.by_flow, s.by_scheduler, len(s.signal) - 1, as_tile(s.by_flow, 0.0)
     predict_fades(fades, report)
     read_links(s, report, fades)
     _describe_rates(s)
     _describe_queues(s, report)
     for at in range(0, len(s.power), TILE):
-        put(get(s.loudness, at), of_cell, _BUSY, at)
-        put(_ln(get(of_cell, _WORK, at) / 0.15 + 0.1) * get(s.loudness, at), of_cell, _WORK, at)
-        put(_ln(get(of_cell, _OTHER_FILES, at) + 1.0) * 2, of_cell, _OTHER_FILES, at)
-        put(none, of_cell, _CAUSED, at)
+        put(get(s.loudness, at), shared, _BUSY, at)
+        put(_ln(get(shared, _WORK, at) / 0.15 + 0.1) * get(s.loudness, at), shared, _WORK, at)
+        put(_ln(get(shared, _OTHER_FILES, at) + 1.0) * 2, shared, _OTHER_FILES, at)
+        put(none, shared, _CAUSED, at)
     for at in range(0, s.width, TILE):
         signal, rivals, losses = get(s.signal, kept, at), none, none + 0.1
         alone = efficiency(s, signal, none + 1.0, none) + LEAST_EFFICIENCY
         for m in range(len(s.power)):
             if s.n_waiting[m]:
                 loss = _loss(s, signal, get(s.power, m, kept, at), alone)
-                of_cell[_CAUSED, m] += total(loss)
-                rivals, losses = rivals + loss * loss * of_cell[_WORK, m], losses + loss * loss
+                shared[_CAUSED, m] += total(loss)
+                rivals, losses = rivals + loss * loss * shared[_WORK, m], losses + loss * loss
         put(rivals / losses * 1.5, by, _RIVALS, at)
     for at in range(0, len(s.power), TILE):
-        put(_ln(get(of_cell, _CAUSED, at) * 2 + 0.3) * get(s.loudness, at), of_cell, _CAUSED, at)
+        put(_ln(get(shared, _CAUSED, at) * 2 + 0.3) * get(s.loudness, at), shared, _CAUSED, at)
     for w in range(report.n_waiting):
         for i in range(_UPLINK, _SHARED):
-            by[i, w] = of_cell[i, int(s.scheduler[w])]
+            by[i, w] = shared[i, int(s.scheduler[w])]
     for at in range(0, s.width, TILE):
         real = if_positive(get(s.scheduler, at) + 1.0, 1.0, 0.0)
         put(real, by, ONE, at)

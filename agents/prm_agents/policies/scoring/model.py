@@ -23,7 +23,7 @@ SCHEDULER_FEATURES = (
 )
 FLOW_FEATURES = (
     "one",
-    "still_waiting",  # the log odds that its queue outlasts the report's delay
+    "still_waiting",  # 0 if its queue will outlast the period, and lower the sooner it is predicted to end
     *SCHEDULER_FEATURES[2:],
     "efficiency",  # under the last actions
     "efficiency_alone",  # without interference
@@ -134,7 +134,7 @@ def spreads(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
 
 
 def positive(y: Any) -> Any:
-    """About eʸ near 0, and within 10⁻⁵ and 10⁴ for any y. It is plain arithmetic, for torch and tiles."""
+    """About eʸ, in plain arithmetic for torch and tiles. It turns back at |y| = 18, within 10⁻⁵ and 10⁴."""
     y = 1.0 + y / (32.0 + y * y * 0.1)
     for _ in range(5):
         y = y * y

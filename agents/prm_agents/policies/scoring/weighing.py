@@ -45,10 +45,10 @@ def clip(tile: Any) -> Any:
 @inner
 def weigh(s: Workspace, report: ReportedState) -> None:
     """Run the MLPs, and apply their corrections to the links, `waits`, `activity` and `loudness`."""
-    y, of_cell, kept = s.of_flow, s.of_scheduler, len(s.signal) - 1
+    y, own, kept = s.of_flow, s.of_scheduler, len(s.signal) - 1
     for at in range(0, len(s.power), TILE):
-        _mlp(s.scheduler_hidden, s.scheduler_output, s.by_scheduler, of_cell, OWN_PRICE, at)
-        odds = get(s.new_files, at) * compiled_positive(get(of_cell, WAKES, at))
+        _mlp(s.scheduler_hidden, s.scheduler_output, s.by_scheduler, own, OWN_PRICE, at)
+        odds = get(s.new_files, at) * compiled_positive(get(own, WAKES, at))
         put(odds / (odds + 1.0), s.activity, at)
     for at in range(0, s.width, TILE):
         _mlp(s.flow_hidden, s.flow_output, s.by_flow, y, PRICE, at)
@@ -72,6 +72,4 @@ def weigh(s: Workspace, report: ReportedState) -> None:
     for at in range(0, len(s.power), TILE):
         active = get(s.activity, at)
         # Squared, since a rare strong interferer hurts less than its mean.
-        put(
-            active * active * compiled_positive(get(of_cell, POWER, at)) * get(s.loudness, at), s.loudness, at
-        )
+        put(active * active * compiled_positive(get(own, POWER, at)) * get(s.loudness, at), s.loudness, at)

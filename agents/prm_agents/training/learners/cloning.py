@@ -17,7 +17,7 @@ from prm_agents.policies.scoring.model import (
     spreads,
 )
 from prm_agents.policies.scoring.turns import take_turn
-from prm_agents.policies.scoring.workspace import Workspace
+from prm_agents.policies.scoring.workspace import MAX_GROUPS, Workspace
 from prm_agents.storage import Stored
 from prm_agents.training.settings import ScoringTraining
 from prm_agents.training.trainable import Trainable
@@ -28,7 +28,7 @@ from prm_env.seeds import SEEDS_PER_SPLIT
 EXAMPLES, EPOCHS, BATCH = 60, 6, 8  # periods kept of an episode; passes over them; periods in an update
 LEARNING_RATE = 0.01
 PRIOR = 2e-4  # the penalty on a weight that has moved by its `spreads`, which keeps noise out of the weights
-BYTES = 2**21  # of an example's terms, past which fewer are kept
+EXAMPLE_BYTES = 2**21  # of an example's terms, past which fewer are kept
 SHARPNESS = 60.0  # from scores to logits
 
 
@@ -46,8 +46,13 @@ class CloningLearner:
     """One stage: `central` plays `settings.imitate` episodes, and the model's cross-entropy on them falls."""
 
     def __init__(self, model: Trainable, envs: Sequence[Any], settings: ScoringTraining) -> None:
-        self._model, self._envs, self._settings = model, envs, settings
-        self.n_stages = min(settings.imitate, 1)
+        # An agent that mutes in groups cannot play `central`'s actions, and rounding them teaches it wrongly.
+        self._envs = [env for env in envs if env.traffic.duplex or env.traffic.subbands <= MAX_GROUPS]
+        self._model, self._settings, self.n_stages = (
+            model,
+            settings,
+            min(settings.imitate, len(self._envs), 1),
+        )
 
     def run_stage(self, stage: int, advance: Callable[..., None]) -> dict[str, Any]:
         model, rng = self._model, np.random.default_rng([self._settings.seed, 0])
@@ -82,7 +87,7 @@ class CloningLearner:
             student.reset(env.state, rng)
             for _ in range(env.traffic.steps):
                 work = student.follow(action := teacher.act(observation, None))
-                kept = rng.random() * env.traffic.steps < EXAMPLES * min(1, BYTES / size)
+                kept = rng.random() * env.traffic.steps < EXAMPLES * min(1, EXAMPLE_BYTES / size)
                 if (kept or not examples) and work.n_waiting.any():
                     examples.append(example_of(work))
                     size = examples[-1].flow_terms.nbytes
