@@ -150,6 +150,12 @@ def _clamp(relation: str, bound: float) -> Any:
 positive_part, at_most_1 = _clamp(">", 0.0), _clamp("<", 1.0)
 
 
+@inner
+def is_value(vector: Any, value: int) -> Any:
+    """1 in the lanes that hold this value, and 0 in the others."""
+    return if_positive((vector - value) * (vector - value), 0.0, 1.0)
+
+
 @_operation
 def sqrt(builder: Any, vector: Any) -> Any:
     """Of eight float64 lanes."""

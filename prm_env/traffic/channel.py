@@ -42,6 +42,12 @@ def link_snr(network: Network) -> Singles:
     return snr
 
 
+def snr_from_users(network: Network) -> Singles:
+    """(K + N, K) in duplex, the users' columns of `link_snr`."""
+    first_user = padded(network.n_cells, TILE)
+    return link_snr(network)[:, first_user : first_user + network.n_users]
+
+
 def flow_ends(network: Network) -> tuple[Ints, Ints, Ints]:
     """Each flow's scheduler, receiver and transmitter. Scheduler n is cell n's downlink, N + n its uplink."""
     (k, n), cell = network.gain.shape, network.serving

@@ -11,7 +11,7 @@ import numpy as np
 
 from prm_baselines.coordinated.receiver import IDEAL, Receiver, expected_efficiency
 from prm_env.compiler import entry, inlined, inner
-from prm_env.kernel.simd import TILE, as_tile, greater, if_positive, lesser, load_tile, store, total
+from prm_env.kernel.simd import TILE, as_tile, greater, is_value, lesser, load_tile, store, total
 from prm_env.traffic.fading import Singles
 from prm_env.traffic.rates import tile_log2
 
@@ -78,12 +78,6 @@ def _utility(o: Any, at: int, first: Any, second: Any, count: Any) -> Any:
     return load_tile(o.weight, at) * _alpha_fair(rate / load_tile(o.usual, at) + o.rate_floor, o.alpha)
 
 
-@inlined
-def _served_by(o: Any, at: int, cell: int) -> Any:
-    apart = load_tile(o.cell, at) - cell
-    return if_positive(apart * apart, 0.0, 1.0)
-
-
 @inner
 def _after_switch(efficiency: Any, before: Any, rise_loss: float, drop_loss: float) -> Any:
     """What is left of an efficiency that was `before` until now."""
@@ -135,7 +129,7 @@ def _value_moves(o: Any, mask: Any, now: Any, before: Any, cell: int, switched: 
     for row in range(len(values)):
         store(values, row * TILE, as_tile(values, 0.0))
     for at in range(0, width, TILE):
-        own = _served_by(o, at, cell)
+        own = is_value(load_tile(o.cell, at), cell)
         first = second = count = as_tile(now, 0.0)
         for band in range(bands):
             row, sign = band * width + at, 1.0 - 2.0 * mask[cell, band]

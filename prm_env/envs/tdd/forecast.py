@@ -17,7 +17,7 @@ from prm_env.kernel.record import Array, Constant, Matrix, Record, finder
 from prm_env.kernel.simd import TILE, as_tile, greater, load_tile, most, padded, store, total
 from prm_env.network import Network
 from prm_env.traffic import TrafficState
-from prm_env.traffic.channel import link_snr
+from prm_env.traffic.channel import snr_from_users
 from prm_env.traffic.rates import RateCurve, compiled_efficiency, tile_efficiency
 from prm_env.traffic.records import HEAD_BITS, QUEUED_BITS, ReportedState
 
@@ -103,9 +103,7 @@ class Forecaster:
     def addresses(self, state: TrafficState) -> tuple[int, int]:
         """For compiled code: the arguments of `report_at` and `forecast_at`."""
         if state.network is not self._network:
-            self._network = network = state.network
-            first_user = padded(network.n_cells, TILE)
-            self.forecast.from_users[:] = link_snr(network)[:, first_user : first_user + network.n_users]
+            self._network, self.forecast.from_users[:] = state.network, snr_from_users(state.network)
         self.forecast.pattern[:] = pattern_action(state).last_action(state)
         return state._report.address, self.forecast.address
 

@@ -14,6 +14,7 @@ from prm_env import InputError
 from prm_env.envs.coordinated.views import check_subbands
 from prm_env.envs.traffic.fade_prediction import FadePredictor
 from prm_env.traffic import TrafficState
+from prm_env.traffic.channel import snr_from_users
 
 TAPS = 8  # reports from which a fade is predicted
 
@@ -63,7 +64,8 @@ class ScoringAgent:
         fades = self._fades.history(state)
         if state.network is not self._network:
             self._network = state.network
-            work.set_users(state.network)
+            if work.duplex:
+                work.from_users[:] = snr_from_users(state.network)
             describe_network(work, state._report, fades)
         decide(work, state._report, fades, rounds)
         return work

@@ -25,6 +25,12 @@ _EFFICIENCY, _ALONE, _CROWDED, _TIME, _HEAD, _FILES, _FLOWS, _SHARE, _SERVED, _R
 
 
 @inner
+def _alone(s: Workspace, signal: Any) -> Any:
+    """The efficiency without interference."""
+    return efficiency(s, signal, as_tile(s.signal, 1.0), as_tile(s.signal, 0.0)) + LEAST_EFFICIENCY
+
+
+@inner
 def _loss(s: Workspace, signal: Any, power: Any, alone: Any) -> Any:
     """The share of its efficiency that a flow loses to one interferer. IRC is not trusted to null it all."""
     return 1.0 - (efficiency(s, signal, power + 1.0, power * power * 0.8) + LEAST_EFFICIENCY) / alone
@@ -38,8 +44,8 @@ def describe_network(s: Workspace, report: ReportedState, fades: FadeHistory) ->
     loss = np.zeros((schedulers, fades.level.shape[1]), np.float32)
     for flow in range(len(report.serving)):
         m: Any = np.int64(report.serving[flow])
-        signal, none = as_tile(loss, fades.level[flow, m % cells]), as_tile(loss, 0.0)
-        alone = efficiency(s, signal, none + 1.0, none) + LEAST_EFFICIENCY
+        signal = as_tile(loss, fades.level[flow, m % cells])
+        alone = _alone(s, signal)
         members[m] += 1
         utilisation[m % cells] += s.flow_load[m // cells] / s.bandwidth / max(total(alone) / TILE, 0.5)
         for at in range(0, cells, TILE):
@@ -73,7 +79,7 @@ def _describe_rates(s: Workspace) -> None:
         put(lesser(get(s.n_waiting, at), 1.0), s.loudness, at)
     listen(s, s.last)
     for at in range(0, s.width, TILE):
-        usual = crowd = squares = none = as_tile(by, 0.0)
+        usual = crowd = squares = as_tile(by, 0.0)
         for c in range(resources):
             usual += get(s.before, c, at)
         for m in range(len(s.power)):
@@ -81,7 +87,7 @@ def _describe_rates(s: Workspace) -> None:
                 power = get(s.power, m, kept, at)
                 crowd, squares = crowd + power, squares + power * power
         signal = get(s.signal, kept, at)
-        alone = efficiency(s, signal, none + 1.0, none) + LEAST_EFFICIENCY
+        alone = _alone(s, signal)
         put(usual / resources + LEAST_EFFICIENCY, s.usual, at)
         put(_ln(get(s.usual, at) / 2.5) * 2, by, _EFFICIENCY, at)
         put(_ln(_ln(signal + 2.0) / 6) * 2, by, _ALONE, at)
@@ -128,7 +134,7 @@ def _describe_queues(s: Workspace, report: ReportedState) -> None:
         by[_SHARE, w] = keep * queue[AVERAGE] * SLOTS_PER_SECOND / s.bandwidth + (1 - keep) * served
         s.waits[w] = 1 / (1 + 0.05 * math.exp(-2 * by[STILL_WAITING, w]))
         shared[_WORK, m] += max(left, 0.0) / rate
-        if len(s.power) > cells:
+        if s.duplex:
             shared[_OTHER_FILES, (m + cells) % (2 * cells)] += queue[FILES] * s.waits[w]
     _share_out(s, count)
     for w in range(count):
@@ -150,7 +156,7 @@ def describe(s: Workspace, report: ReportedState, fades: FadeHistory) -> None:
         put(none, shared, _CAUSED, at)
     for at in range(0, s.width, TILE):
         signal, rivals, losses = get(s.signal, kept, at), none, none + 0.1
-        alone = efficiency(s, signal, none + 1.0, none) + LEAST_EFFICIENCY
+        alone = _alone(s, signal)
         for m in range(len(s.power)):
             if s.n_waiting[m]:
                 loss = _loss(s, signal, get(s.power, m, kept, at), alone)

@@ -9,7 +9,7 @@ from prm_agents.policies.scoring.workspace import SQUARES, TOTAL, Workspace, add
 from prm_baselines.coordinated.receiver import expected_efficiency
 from prm_env.compiler import inner
 from prm_env.envs.traffic.fade_prediction import FadeHistory
-from prm_env.kernel.simd import TILE, as_tile, if_positive, padded
+from prm_env.kernel.simd import TILE, as_tile, padded
 from prm_env.traffic.records import ReportedState
 
 _padded = inner(padded)
@@ -24,12 +24,6 @@ def efficiency(s: Workspace, signal: Any, heard: Any, squares: Any) -> Any:
 def band_of(s: Workspace, resource: int) -> int:
     """The row of `signal` and `power` that holds for a resource."""
     return min(resource, len(s.signal) - 2)
-
-
-@inner
-def is_value(tile: Any, value: int) -> Any:
-    """1 in the lanes that hold this value, and 0 in the others."""
-    return if_positive((tile - value) * (tile - value), 0.0, 1.0)
 
 
 @inner

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from prm_agents.policies.scoring.links import band_of, efficiency, is_value
+from prm_agents.policies.scoring.links import band_of, efficiency
 from prm_agents.policies.scoring.model import FLOW_TERMS, SCHEDULER_TERMS
 from prm_agents.policies.scoring.weighing import FLOOR, clip
 from prm_agents.policies.scoring.workspace import RATE, SENDS, SQUARES, TOTAL, WORTH, Workspace, get, put
 from prm_env.compiler import inner
-from prm_env.kernel.simd import TILE, as_tile, greater, if_positive, lesser, load_tile, total
+from prm_env.kernel.simd import TILE, as_tile, greater, if_positive, is_value, lesser, load_tile, total
 from prm_env.traffic.rates import tile_log2
 
 _LOG_RATE, _RATE, _SQUARES, _DROP, _RISE, _ERRORS_AT_FIRST, _SPREAD, _UNDER, _ERRORS = range(len(FLOW_TERMS))

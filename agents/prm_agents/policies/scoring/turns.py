@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from prm_agents.policies.scoring.features import describe
-from prm_agents.policies.scoring.links import interfere, is_value, listen
+from prm_agents.policies.scoring.links import interfere, listen
 from prm_agents.policies.scoring.scores import crowding_by, score_flows, score_schedulers
 from prm_agents.policies.scoring.weighing import BOLDNESS, compiled_positive, weigh
 from prm_agents.policies.scoring.workspace import Workspace, add, get, put
 from prm_env.compiler import entry, inner
 from prm_env.envs.traffic.fade_prediction import FadeHistory
-from prm_env.kernel.simd import TILE, as_tile
+from prm_env.kernel.simd import TILE, as_tile, is_value
 from prm_env.traffic.records import ReportedState
 
 

@@ -6,7 +6,7 @@ from prm_agents.policies.scoring.features import ONE, STILL_WAITING
 from prm_agents.policies.scoring.model import FLOW_OUTPUTS, SCHEDULER_OUTPUTS, positive
 from prm_agents.policies.scoring.workspace import Workspace, get, put
 from prm_env.compiler import inner
-from prm_env.kernel.simd import TILE, as_tile, greater, lesser
+from prm_env.kernel.simd import TILE, as_tile, at_most_1, greater, positive_part
 from prm_env.traffic.records import ReportedState
 
 # The rows of the outputs after the terms' weights.
@@ -39,7 +39,7 @@ def _mlp(hidden: Any, output: Any, x: Any, y: Any, terms: int, at: int) -> None:
 @inner
 def clip(tile: Any) -> Any:
     """To between 0 and 1."""
-    return lesser(greater(tile, 0.0), 1.0)
+    return at_most_1(positive_part(tile))
 
 
 @inner

@@ -17,9 +17,7 @@ from prm_env.compiler import inner
 from prm_env.envs.tdd import pattern_action
 from prm_env.kernel.record import Array, Constant, Matrix, Record, Variable
 from prm_env.kernel.simd import TILE, load_tile, padded, store
-from prm_env.network import Network
 from prm_env.traffic import TrafficState
-from prm_env.traffic.channel import link_snr
 from prm_env.traffic.config import SLOTS_PER_SECOND
 
 MAX_GROUPS = 5  # more sub-bands than this are muted in so many groups
@@ -96,11 +94,6 @@ class Workspace(Record):
         self.flow_load[:] = np.array([1 - uplink, uplink])[:d] * traffic.load_mbps * 1e6
         shares = state.allowed[0].mean(1).reshape(d, cells, 1)
         self.choice[:] = np.abs(shares - uses.mean(1)[:, None]).sum(0).argmin(1)
-
-    def set_users(self, network: Network) -> None:
-        """Fill `from_users` for this network."""
-        if network.cross is not None:
-            self.from_users[:] = link_snr(network)[:, padded(network.n_cells, TILE) :][:, : network.n_users]
 
 
 @inner

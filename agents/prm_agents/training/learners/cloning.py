@@ -48,11 +48,8 @@ class CloningLearner:
     def __init__(self, model: Trainable, envs: Sequence[Any], settings: ScoringTraining) -> None:
         # An agent that mutes in groups cannot play `central`'s actions, and rounding them teaches it wrongly.
         self._envs = [env for env in envs if env.traffic.duplex or env.traffic.subbands <= MAX_GROUPS]
-        self._model, self._settings, self.n_stages = (
-            model,
-            settings,
-            min(settings.imitate, len(self._envs), 1),
-        )
+        self._model, self._settings = model, settings
+        self.n_stages = min(settings.imitate, len(self._envs), 1)
 
     def run_stage(self, stage: int, advance: Callable[..., None]) -> dict[str, Any]:
         model, rng = self._model, np.random.default_rng([self._settings.seed, 0])
