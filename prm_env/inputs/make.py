@@ -1,5 +1,6 @@
 """From keyword settings to a network generator."""
 
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -61,12 +62,12 @@ def make_generator(*, duplex: bool | None = None, **settings: Any) -> Generator:
         return (build(fresh := request.again(reading)), fresh), fresh.report
 
     (generator, request), report = read_or_propose(attempt, request.reading)
+    if "tilt_deg" in settings and not _tilt_acts(generator):
+        report.warn("Every cell has a tilt of its own or no sector, so --tilt (tilt_deg) changes nothing.")
     if by_place:
         generator = places.split_by_place(generator, request.settings.get("n_users"), report)
     if counters or request.load:
         generator, report = _with_load(generator, request, counters)
-    if {"tilt_deg", "sites"} <= set(settings) and np.isfinite(request.settings["layout"].tilt_deg).all():
-        report.warn("Every cell has a tilt of its own, so --tilt (tilt_deg) changes nothing.")
     if not generator.duplex and (idle := [key for key in _DUPLEX if key in given]):
         report.warn(f"Without --duplex (duplex=True), {' and '.join(idle)} changes nothing.")
     # Only now, so that a file that is refused gives its error alone.
@@ -75,6 +76,13 @@ def make_generator(*, duplex: bool | None = None, **settings: Any) -> Generator:
         said = tuple(report.notes), tuple(report.warnings)
         return FromFiles(generator, request.hashes, *said, report.mapping)
     return generator
+
+
+def _tilt_acts(scenario: Any) -> bool:
+    """Whether a user's gains differ between two default tilts. Only the propagation model knows."""
+    one = replace(scenario, n_users=1, duplex=False, traffic_distance=None)
+    tilted = (replace(one, radio=replace(one.radio, tilt_deg=tilt))(0).gain for tilt in (0.0, 20.0))
+    return not np.array_equal(*tilted)
 
 
 def _take_load_settings(settings: dict[str, Any]) -> dict[str, Any]:

@@ -178,3 +178,15 @@ def test_a_site_lists_resource_use_is_named_but_not_its_bandwidth(make):
     assert not reading_warnings(make(sites=sites.format(100)))
     with pytest.warns(UserWarning, match="resource_use=PRB"):
         make(sites=sites.format(12.5))
+
+
+def test_a_tilt_beside_counters_acts_or_says_that_it_does_not(write):
+    given = {
+        "sites": write("site,x,y\nA,0,0\nB,500,0\n"),
+        "cell_load": write("site,load\nA,1\nB,3\n", "c.csv"),
+    }
+    low, high = (make_generator(**given, n_picos=0, tilt_deg=tilt)(0).gain for tilt in (2, 14))
+    assert not np.array_equal(low, high)
+    for preset in ("office", "pico"):
+        with pytest.warns(UserWarning, match="--tilt .* changes nothing"):
+            make_generator(preset=preset, tilt_deg=5)
