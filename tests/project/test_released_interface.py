@@ -1,6 +1,6 @@
 """What a released program may use keeps its place and its arguments.
 
-At a release, run this file as a script. It adds today's interface to the record, and removes nothing.
+At a release, run this file as a script. It adds what the API reference lists, and removes nothing.
 """
 
 import inspect
@@ -21,15 +21,7 @@ import prm_env
 from prm_bench.cli.main import app
 
 RECORD = Path(__file__).with_name("released_interface.json")
-# Public are these modules, which the docs name, and every module that has an `__all__`.
-MODULES = {
-    "prm_env": "solver.reference traffic.reference envs.coordinated.scenes.layout seeds atomic errors",
-    "prm_baselines": "coordinated.objective:FairSum",
-    "prm_agents": "torch_policy vec_env training.run training.settings coordinated.training "
-    "coordinated.settings coordinated.agent:TrafficAgent",
-    "prm_bench": "load_models suites statistics policies studies.calibration studies.plain_optimum "
-    "studies.optimum:main studies.paper_muting:main studies.polish_controls:main studies.traffic_tuning:main",
-}
+API = Path(__file__).parents[2] / "docs" / "reference" / "api.md"
 Parameter = inspect.Parameter
 
 
@@ -78,37 +70,19 @@ def entry(thing):
     return parameters(thing) if own and inspect.isfunction(thing) else None
 
 
-def public_modules():
-    """Each one's path, and after a colon its only public name if it has but one."""
-    for package, parts in MODULES.items():
-        yield from (f"{package}.{part}" for part in parts.split())
-        folder = Path(import_module(package).__file__).parent
-        for file in sorted(folder.rglob("*.py")):
-            if "\n__all__ = " in file.read_text("utf-8"):
-                yield ".".join(file.relative_to(folder.parent).with_suffix("").parts).removesuffix(
-                    ".__init__"
-                )
-
-
 def python_interface():
+    """The names that the API reference lists, with their classes' members. `__all__` makes nothing public."""
     found = {}
-    for path, _, only in (listed.partition(":") for listed in public_modules()):
-        module = import_module(path)
-        defined = [
-            name
-            for name, one in vars(module).items()
-            if getattr(one, "__module__", "") == module.__name__ and name[0] != "_"
-        ]
-        for name in [only] if only else getattr(module, "__all__", defined):
-            thing = getattr(module, name)
-            found[f"{path}:{name}"] = entry(thing)
-            if inspect.isclass(thing) and path != "prm_env":
-                own = [kind for kind in thing.__mro__ if kind.__module__.startswith("prm_")]
-                # The alias of a keyword, or of an instance's attribute, cannot be read from the class.
-                members = {member for kind in own for member in vars(kind) if hasattr(thing, member)}
-                members |= members_declared(thing)
-                for member in sorted(member for member in members if member[0] != "_"):
-                    found[f"{path}:{name}.{member}"] = entry(getattr(thing, member, None))
+    for path, name in re.findall(r"^::: (\S+)\.(\w+)$", API.read_text("utf-8"), re.MULTILINE):
+        thing = getattr(import_module(path), name)
+        found[f"{path}:{name}"] = entry(thing)
+        if inspect.isclass(thing):
+            own = [kind for kind in thing.__mro__ if kind.__module__.startswith("prm_")]
+            # The alias of a keyword, or of an instance's attribute, cannot be read from the class.
+            members = {member for kind in own for member in vars(kind) if hasattr(thing, member)}
+            members |= members_declared(thing)
+            for member in sorted(member for member in members if member[0] != "_"):
+                found[f"{path}:{name}.{member}"] = entry(getattr(thing, member, None))
     return found
 
 
@@ -189,6 +163,12 @@ def test_every_flag_id_suite_policy_and_metric_remains():
     now = names()
     for kind, released in RELEASED["names"].items():
         assert set(released) <= set(now[kind]), kind
+
+
+def test_only_what_the_reference_lists_is_recorded():
+    listed = python_interface()
+    assert {"prm_env:make_generator", "prm_bench:Results.scores"} <= set(listed)
+    assert "problems" in prm_env.__all__ and "prm_env:problems" not in listed
 
 
 def test_recording_again_loses_nothing():

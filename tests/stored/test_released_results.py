@@ -17,12 +17,13 @@ import prm_baselines
 import prm_bench
 import prm_env
 from prm_env import coordinated_muting_v0
+from prm_env.envs.traffic import CellVectorEnv
 
 RECORD = Path(__file__).with_name("released_results.json")
 RELEASED = json.loads(RECORD.read_text()) if RECORD.exists() else {}
 FIGURES = ("mean_delay", "throughput_mean", "utilisation", "utility")
 # Every policy plays these suites. On the others, only those that are tuned for them do.
-FULL = ("traffic-medium-v0", "small-v0")
+FULL = ("traffic-medium-v0", "small-v0", "real-link-paper-v0", "tdd-medium-v0")
 V0 = "prm_env:CoordinatedMuting-v0"
 BUSY = {"n_users": 30, "load_mbps": 25.0, "seconds": 0.3, "speed_kmh": 30}
 
@@ -68,6 +69,16 @@ def per_cell():
     return np.sum(found, axis=0).tolist()
 
 
+def for_learners(env_id, **arguments):
+    """The cells' rewards and the learners' view, under a fixed sequence of actions."""
+    envs, rng, found = CellVectorEnv(env_id, **arguments), np.random.default_rng(0), []
+    envs.reset(seed=0)
+    for _ in range(12):
+        views, rewards, *_ = envs.step(rng.integers(envs.cell_action_space.n, size=(1, envs.shape.n_cells)))
+        found.append([weighted(rewards), weighted(views)])
+    return np.sum(found, axis=0).tolist()
+
+
 def on_two_cells(policy):
     """Cells that drown each other. On the suites, `static` mutes nothing."""
     gain, neighbours = np.array([[1, 0.9], [0.9, 1]]), ~np.eye(2, dtype=bool)
@@ -79,15 +90,18 @@ def on_two_cells(policy):
 
 def play(case):
     kind, *names, arguments = json.loads(case)
-    return {"suite": on_suite, "id": on_id, "cells": per_cell, "split": on_two_cells}[kind](
-        *names, **arguments
-    )
+    kinds = {"suite": on_suite, "id": on_id, "cells": per_cell, "learners": for_learners}
+    return (kinds | {"split": on_two_cells})[kind](*names, **arguments)
 
 
 def cases():
     for name, spec in gymnasium.registry.items():
         if "prm_env" in str(spec.entry_point) and not prm_env.find_problem(gymnasium.make(name)).snapshot:
             yield "id", f"prm_env:{name}", {}
+            yield "learners", name, {}
+    for name in ("CoordinatedMuting-Office-v1", "DynamicTDD-Pico-v0"):
+        yield "id", f"prm_env:{name}", {"reward": "rate"}
+        yield "learners", name, {"reward": "delay", "antennas": 2}
     others = {"actions": "users"}, {"actions": "blocks"}, {"observer": "graph"}, {"fading": False}
     yield from (("id", V0, BUSY | arguments) for arguments in others)
     yield "id", V0, {"n_users": 30, "utilisation": 0.3, "seconds": 0.3}

@@ -24,6 +24,9 @@ RUNS = {
     "tdd-run": f"benchmark --problem tdd {QUICK} -p adaptive --set patterns=lte -n",
     "load-study": f"load-study {QUICK} -p threshold --utilisation 0.1 -n",
     "learning-run": "learn PartialMuting-Small-v0 -a a2c --users 6 --steps 64 --points 1 -pnone -n 2 --seeds",
+    "sites-learning-run": f"learn DynamicTDD-Pico-v0 {QUICK} --sites sites.csv --picos 0 -a a2c --steps 1 -n",
+    "suite-load-study": "load-study --suite real-link-office -p static --utilisation 0.05 -n",
+    "cell-policy-run": f"benchmark --problem CoordinatedMuting-Small-v0 {QUICK} -p cell_policy.py:policy -n",
 }
 TRAINING = (
     "train --policy tdd --users 12 --set seconds=0.2 --set warmup_s=0 --set file_mb=0.02 "
