@@ -37,15 +37,27 @@ def atomic_path(path: str | os.PathLike[str], *, overwrite: bool = False) -> Ite
         if target.exists():
             # Nobody may read the new content who could not read the old, even while it is written.
             scratch.touch(0o600)
-        yield scratch
-        with scratch.open("rb+") as written:
-            if check_target(target, overwrite=overwrite).exists():
-                _inherit(target, scratch)
-            os.fsync(written.fileno())
+        with naming(named):
+            yield scratch
+            with scratch.open("rb+") as written:
+                if check_target(target, overwrite=overwrite).exists():
+                    _inherit(target, scratch)
+                os.fsync(written.fileno())
         scratch.replace(target)
         _sync_folder(target.parent)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Give this path to an `OSError` that has none, as that of a write to a full disk."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror and not error.filename:
+            error.filename = str(path)
+        raise
 
 
 def _inherit(old: Path, new: Path) -> None:

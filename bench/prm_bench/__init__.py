@@ -6,25 +6,16 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from prm_bench.evaluation.benchmarking import benchmark
-    from prm_bench.evaluation.export import show, write_report
-    from prm_bench.evaluation.load_study import load_study
-    from prm_bench.evaluation.results import Results, load
-    from prm_bench.evaluation.suites import SUITES, Suite, suite
-    from prm_bench.paper.reproduction import reproduce
-
-__all__ = [
-    "SUITES",
-    "Results",
-    "Suite",
-    "benchmark",
-    "load",
-    "load_study",
-    "reproduce",
-    "show",
-    "suite",
-    "write_report",
-]
+    from prm_bench.evaluation.benchmarking import benchmark as benchmark
+    from prm_bench.evaluation.export import show as show
+    from prm_bench.evaluation.export import write_report as write_report
+    from prm_bench.evaluation.load_study import load_study as load_study
+    from prm_bench.evaluation.results import Results as Results
+    from prm_bench.evaluation.results import load as load
+    from prm_bench.evaluation.suites import SUITES as SUITES
+    from prm_bench.evaluation.suites import Suite as Suite
+    from prm_bench.evaluation.suites import suite as suite
+    from prm_bench.paper.reproduction import reproduce as reproduce
 
 # Loaded on first use, so that `prm --help` waits for neither Numba nor pandas.
 _HOMES = {
@@ -39,6 +30,7 @@ _HOMES = {
     "suite": "evaluation.suites",
     "write_report": "evaluation.export",
 }
+__all__ = list(_HOMES)
 
 
 class _AliasesOnDemand:

@@ -4,13 +4,12 @@ import html
 import inspect
 from dataclasses import fields
 
-import gymnasium
 import typer
 
 import prm_agents
 import prm_baselines
 import prm_env
-from prm_bench import SUITES
+from prm_bench.cli.list import table as names_table
 from prm_bench.cli.main import app
 from prm_env.traffic import TrafficConfig
 
@@ -59,10 +58,13 @@ def option(parameter):
     return ", ".join(f"`{name}`" for name in names), plain(parameter.help) + default
 
 
+def listed(kind):
+    """A table of `prm list`, without its title."""
+    return names_table(kind).markdown().split("\n", 2)[2]
+
+
 def ids():
-    specs = [spec for spec in gymnasium.registry.values() if str(spec.entry_point).startswith("prm_env")]
-    rows = [[f"`{one.id}`", f"`{prm_env.find_problem(one.id).name}`", keywords(one.kwargs)] for one in specs]
-    return table(["ID", "Problem", "Registered arguments"], rows)
+    return listed("ids")
 
 
 def traffic_defaults():
@@ -78,11 +80,7 @@ def traffic_defaults():
 
 
 def suites():
-    rows = [
-        [f"`{one.name}`", f"`{one.task().problem.name}`", one.networks, plain(one.summary)]
-        for one in SUITES.values()
-    ]
-    return table(["Suite", "Problem", "Networks", "Holds"], rows)
+    return listed("suites")
 
 
 def policies():

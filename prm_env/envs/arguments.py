@@ -10,8 +10,9 @@ import numpy as np
 from prm_env.envs.specs import decode
 from prm_env.errors import InputError, unknown
 from prm_env.inputs import make_generator
-from prm_env.inputs.settings import KNOWN
+from prm_env.inputs.settings import KNOWN, MAX_CONFIG_BYTES, read_config
 from prm_env.network import Network
+from prm_env.tables.source import read_source
 
 Draw = Callable[[np.random.Generator], Network]
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
@@ -62,11 +63,17 @@ def choose_generator(generator: Draw | None, settings: Mapping[str, Any], **impl
         raise InputError(
             f"generator must be a function from a random generator to a Network, not {generator!r}."
         )
-    if settings:
+    if given := [name for name, value in settings.items() if value is not None]:
         raise InputError(
-            f"Pass either generator=... or {', '.join(settings)}; a generator has its own settings."
+            f"Pass either generator=... or {', '.join(given)}; a generator has its own settings."
         )
     return generator
+
+
+def config_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What the TOML file that `config` names holds; nothing without one."""
+    path = settings.get("config")
+    return {} if path is None else read_config(read_source(path, MAX_CONFIG_BYTES, "config"))
 
 
 def sized(generator: Draw) -> Any:
@@ -104,7 +111,8 @@ def reset_options(options: object, known: Collection[str]) -> dict[str, Any]:
     for name in options or ():
         if name not in known:
             raise unknown("reset option", name, known)
-    return dict(options or {})
+    # A data set keeps an object among the options as a spec does.
+    return {name: decode(value) for name, value in (options or {}).items()}
 
 
 def _network(candidate: object) -> Network:

@@ -1,4 +1,4 @@
-"""One record for each problem. `play`, the benchmark and the commands read these, and name no problem."""
+"""One record for each problem. `play`, the benchmark and the commands take all they know from it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from typing import Any, Literal
 import gymnasium
 from gymnasium.envs.registration import load_env_creator
 
+from prm_env.envs.specs import LOADS, DefaultLoad
 from prm_env.errors import InputError, unknown
 
 
@@ -117,6 +118,7 @@ def register_variant(env_id: str, problem: Problem, **defaults: Any) -> None:
     """Register another ID for a problem's environment, with other default arguments."""
     gymnasium.registry.pop(env_id, None)
     _VARIANTS[env_id] = problem.name
+    defaults |= {key: DefaultLoad(one) for key in LOADS if isinstance(one := defaults.get(key), int | float)}
     entry_points: Any = {"entry_point": problem.env, "vector_entry_point": problem.vector_env}
     gymnasium.register(env_id, **entry_points, kwargs=defaults)
     spec = gymnasium.registry[env_id]
@@ -149,4 +151,4 @@ def find_problem(clue: Any) -> Problem:
             found = hasattr(clue, "duplex") and problem.fits is not None and problem.fits(clue)
         if found:
             return problem
-    raise unknown("problem", clue, _PROBLEMS)
+    raise unknown("problem", clue, [*_PROBLEMS, *_VARIANTS])

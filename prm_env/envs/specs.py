@@ -11,6 +11,7 @@ import inspect
 import io
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from importlib import import_module
@@ -22,6 +23,17 @@ from gymnasium.envs.registration import EnvSpec
 from prm_env.errors import InputError
 
 TAG, VERSION = "prm_object", 1
+LOADS = ("load_mbps", "utilisation", "files")  # each of these arguments sets the load
+
+
+class DefaultLoad(float):
+    """A load that an ID registers. Gymnasium passes it on like a user's, so its type tells them apart."""
+
+
+def without_default_load(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments, less a `DefaultLoad` if the user has set the load in another way."""
+    own = {key: one for key, one in arguments.items() if not isinstance(one, DefaultLoad)}
+    return own if any(own.get(key) is not None for key in LOADS) else dict(arguments)
 
 
 class Spec(EnvSpec):
@@ -88,7 +100,7 @@ def decode(value: Any, *, inside: bool = False) -> Any:
 
 def _portable(spec: EnvSpec) -> EnvSpec:
     plain = copy.copy(spec)
-    plain.kwargs = encode(spec.kwargs)
+    plain.kwargs = encode(without_default_load(spec.kwargs))
     return plain
 
 

@@ -2,6 +2,7 @@
 
 import os
 import time
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -78,3 +79,15 @@ class Fatal:
 
     def act(self, observation, mask):
         return len(mask) - 1
+
+
+class Hashed:
+    """Under traffic, plays actions that depend on every number that it sees."""
+
+    def reset(self, state, rng):
+        self.space, self.neighbours = state.action_type.space(), state.network.neighbours
+
+    def act(self, observation, mask):
+        parts = observation.values() if isinstance(observation, dict) else [observation]
+        self.space.seed(zlib.crc32(b"".join(part.tobytes() for part in (*parts, self.neighbours))))
+        return self.space.sample()

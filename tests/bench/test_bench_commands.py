@@ -102,10 +102,10 @@ def test_a_policys_name_stays_text_in_every_file(tmp_path):
     assert "\x1b" not in markdown + latex
 
 
-def test_suites_are_listed_and_cannot_be_bent(prm):
+def test_suites_are_listed_and_name_their_problem(prm):
     listed = prm("benchmark", "--list")[0]
     assert all(name in listed for name in prm_bench.SUITES)
-    assert "fixes its networks" in prm("benchmark", "--suite", "small", "--users", "9", code=1)[1]
+    assert "either a suite or" in prm("benchmark", "--suite", "small", "--problem", "duplex", code=1)[1]
     assert "holds no run" in prm("report", ".", code=1)[1]
 
 

@@ -4,6 +4,7 @@ import math
 import pickle
 from dataclasses import replace
 
+import cloudpickle
 import gymnasium
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import prm_agents
 from prm_baselines import make, play
 from prm_bench import runner
 from prm_bench.cli.main import main
+from prm_bench.evaluation.task import resolve_task
 from prm_bench.learning.report import Curve, LearningReport
 from prm_bench.learning.runs import TrainingRun
 from prm_env import split_seeds
@@ -61,8 +63,8 @@ def test_under_traffic_all_cells_train_one_policy_and_empty_networks_are_left_ou
 
 
 def test_a_training_run_gives_the_same_scores_after_being_sent_to_a_worker():
-    run = TrainingRun(ID, {}, replace(prm_agents.recipe("dqn", ID), steps=1200), [0, 1], 1)
-    assert run(0)["scores"] == pickle.loads(pickle.dumps(run))(0)["scores"] != run(1)["scores"]
+    run = TrainingRun(resolve_task(problem=ID), replace(prm_agents.recipe("dqn", ID), steps=1200), [0, 1], 1)
+    assert run(0)["scores"] == pickle.loads(cloudpickle.dumps(run))(0)["scores"] != run(1)["scores"]
 
 
 def test_the_interval_is_students_over_the_runs():

@@ -10,7 +10,7 @@ import pytest
 
 import prm_bench
 import prm_env
-from prm_bench.evaluation.state_digest import state_digest
+from prm_bench.runner.state_digest import state_digest
 
 TINY = {"generator": prm_env.Scenario(12), "networks": 16, "split": "validation", "progress": False}
 SOURCE = """
@@ -91,7 +91,7 @@ def test_a_policy_that_ignores_its_seed_resumes_with_a_warning(tmp_path):
         assert prm_bench.benchmark(dice, out=tmp_path, **TINY).rows.equals(first)
 
 
-def test_the_reach_follows_the_weights_of_a_torch_model():
+def test_the_digest_follows_the_weights_of_a_torch_model():
     import torch
 
     model = torch.nn.Linear(2, 2)

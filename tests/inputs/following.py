@@ -21,7 +21,7 @@ _FLAG = rf"--(?:{_NAMES}) (?!NAME){_VALUE}|--skip-bad-rows"
 def _parser():
     @scenario_options
     def command(scenario):
-        return scenario.settings
+        return scenario
 
     app = typer.Typer()
     app.command()(command)

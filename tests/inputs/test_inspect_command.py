@@ -8,7 +8,7 @@ import pytest
 
 from prm_bench import text
 from prm_bench.cli.main import main
-from prm_bench.cli.scenario import ScenarioOptions
+from prm_bench.cli.task import TaskOptions
 from prm_env import ConvergenceError, limits
 from prm_env.inputs import load_network, make_generator
 
@@ -65,10 +65,10 @@ def test_a_files_text_stays_text_on_the_terminal(prm, write):
     ],
 )
 def test_errors_are_one_line(prm, monkeypatch, error, code, said):
-    def fail(self):
+    def fail(self, **_):
         raise error
 
-    monkeypatch.setattr(ScenarioOptions, "generator", fail)
+    monkeypatch.setattr(TaskOptions, "task", fail)
     assert prm() == (code, "", said)
 
 

@@ -53,6 +53,11 @@ def train(
         "scenario": [[describe(env.generator), as_settings(env.traffic)] for env in envs]
     }
     described |= {"patterns": [env.patterns for env in envs]} if envs[0].traffic.duplex else {}
+    described |= (
+        {"files": as_settings(traces)}
+        if any(map(len, traces := [np.ravel(one.get("files", ())) for one in conditions]))
+        else {}
+    )
     first, config = load(start).stored if start else None, settings.config
     other_problem = first and config.kind in SCORING_MIX and first.config.kind != config.kind
     if first and (first.config.shapes != config.shapes or other_problem):

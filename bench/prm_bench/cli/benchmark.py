@@ -2,189 +2,157 @@
 
 import contextlib
 import hashlib
+import inspect
 import json
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from prm_baselines.registry import in_all
 from prm_bench.cli import running
-from prm_bench.cli.scenario import ScenarioOptions, scenario_options
+from prm_bench.cli.list import list_
+from prm_bench.cli.scenario import with_options
+from prm_bench.cli.task import TaskOptions, task_options
+from prm_bench.evaluation import benchmarking, best_schedules, leaderboard, policies, suites
+from prm_bench.evaluation.benchmarking import DEFAULT_SUITE, default_networks
+from prm_bench.evaluation.results import load
+from prm_bench.evaluation.task import Task
+from prm_bench.output.text import terminal
+from prm_env import InputError
+from prm_env.inputs import describe
+from prm_env.stored_settings import as_settings
 
 QUICK_PART, QUICK_LEAST = 12, 3
 FOLDER_NAMING = "0.1.0"  # part of each folder's hash, so a change would hide the stored runs
 
 
-@scenario_options
+@dataclass
+class Scoring:
+    """The options that `prm benchmark` and `prm compare` share."""
+
+    policy: running.Policies = None
+    skip: running.Skip = None
+    against: running.Against = None
+    networks: running.Networks = None
+    first: running.First = 0
+    toggles: running.Toggles = True
+    observer: Annotated[str, typer.Option(metavar="NAME", help="What your policy sees.")] = "features"
+    replay: running.Replay = False
+    slots: running.Slots = 40
+    optimum: running.Optimum = False
+    proofs: running.Proofs = None
+    minari: Annotated[Path | None, typer.Option(metavar="DIR", help="Also record Minari data sets.")] = None
+    redo: running.Redo = None
+    jobs: running.Jobs = 1
+    ray: running.Ray = None
+    as_json: running.Json = False
+
+    def run(self, task: Task, split: str, out: Path | None, columns: Sequence[str] = ()) -> None:
+        """Play and report, and exit with 1 if an episode failed.
+
+        `columns` makes one table of those, followed by the figures on blocks and the means.
+        """
+
+        specs, against, skip = policies.split(self.policy or ["all"]), self.against, self.skip or ()
+        problem, generator = task.problem, task.generator
+        idle = {
+            "Without --replay, --slots": self.slots != 40 and not (self.replay or self.optimum),
+            "Without --optimum, --proofs": self.proofs is not None and not self.optimum,
+            "Without -p all, --skip": skip and "all" not in specs,
+        }
+        for what in filter(idle.get, idle):
+            warnings.warn(f"{what} changes nothing.", stacklevel=1)
+        running.show_notes(generator, sys.stderr)
+        toggles = task.toggles and problem.toggles
+        for name, why in in_all(problem, generator, {"toggles": toggles}).items():
+            if isinstance(why, str) and "all" in specs and name not in specs:
+                print(f"{name} {why}, and is left out; -p all -p {name} adds it.", file=sys.stderr)
+        if against is not None:
+            known = specs + suites.default_policies(generator, toggles, problem=problem) * ("all" in specs)
+            known = [spec for spec in known if spec.partition(",")[0] not in skip] + _stored(out)
+            if not any(against in (spec, spec.partition(",")[0]) for spec in known):
+                specs.append(against)
+        unused = ("policy", "against", "toggles", "as_json")
+        arguments = {key: one for key, one in vars(self).items() if key not in unused and one is not None}
+        arguments.setdefault("proofs", 0 if columns else best_schedules.PROOFS)
+        # What a policy prints must not spoil the JSON.
+        with contextlib.redirect_stdout(sys.stderr if self.as_json else sys.stdout):
+            results = benchmarking.benchmark(specs, task, split=split, out=out, **arguments)
+        if self.as_json:
+            print(json.dumps(leaderboard.as_json(results, against), allow_nan=False))
+        else:
+            shown = (leaderboard.brief_tables if columns else leaderboard.tables)(results, against, columns)
+            leaderboard.show(results, shown)
+        if out is not None:
+            from prm_bench.evaluation.export import write_report
+
+            write_report(results, out, against=against, overwrite=True)
+            print(f"Rows, tables and plots are in {terminal(out)}", file=sys.stderr)
+        if results.failures:
+            where = (
+                f"The tracebacks are in {out / 'journal.jsonl'}."
+                if out
+                else "--out DIR keeps the tracebacks."
+            )
+            raise InputError(f"{', '.join(results.failures)} failed. {where}")
+        if not results.n_scored:
+            raise InputError("No file arrived in any episode. Raise --load or --seconds.")
+
+
+def scoring_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    return with_options(command, "scoring", [*inspect.signature(Scoring).parameters.values()], Scoring)
+
+
+@task_options()
+@scoring_options
 def benchmark(
-    scenario: ScenarioOptions,
-    traffic: dict[str, Any],
-    suite: running.Suite = None,
-    problem: running.ProblemName = None,
-    set_: running.Arguments = None,
-    list_suites: Annotated[bool, typer.Option("--list", help="List the suites, and stop.")] = False,
-    policy: running.Policies = None,
-    skip: running.Skip = None,
-    against: running.Against = None,
+    options: TaskOptions,
+    scoring: Scoring,
+    list_suites: Annotated[bool, typer.Option("--list", help="As prm list suites.")] = False,
     quick: Annotated[
         bool, typer.Option("--quick", help="A twelfth of the networks; saved only with --out.")
     ] = False,
-    networks: running.Networks = None,
     split: running.Split = "test",
-    first: running.First = 0,
-    toggles: running.Toggles = True,
-    observer: Annotated[
-        str, typer.Option(metavar="features|graph", help="What your policy sees.")
-    ] = "features",
-    replay: running.Replay = False,
-    slots: running.Slots = 40,
-    optimum: running.Optimum = False,
-    proofs: running.Proofs = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save or resume here: a folder in results/.")
-    ] = None,
-    minari: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Also record each policy's episodes as a Minari data set."),
-    ] = None,
-    redo: running.Redo = None,
-    jobs: running.Jobs = 1,
-    ray: running.Ray = None,
-    as_json: running.Json = False,
+    out: running.Out = None,
 ) -> None:
     """Compare policies on fixed networks, with intervals and cost. The same command resumes a run."""
-    from prm_bench.evaluation import suites
-    from prm_bench.evaluation.benchmarking import DEFAULT_NETWORKS
-    from prm_bench.output.tables import Table
-
     if list_suites:
-        rows = [[one.name, one.summary, str(one.networks)] for one in suites.SUITES.values()]
-        Table("Suites", ["Name", "Networks drawn from", "Networks"], rows, labels=2).show()
-        return
-    task = chosen_task(scenario, traffic, suite, problem, set_)
-    if networks is None:
-        networks = task.suite.networks if task.suite else DEFAULT_NETWORKS
-        networks = max(QUICK_LEAST, networks // QUICK_PART) if quick else networks
-    shared = {"networks": networks, "split": split, "first": first, "toggles": toggles}
-    shared |= {"replay": replay or optimum, "slots": slots}
+        return list_("suites")
+    if not any(vars(options).values()):
+        options.suite = DEFAULT_SUITE
+    task = options.task(toggles=scoring.toggles)
+    if scoring.networks is None:
+        networks = default_networks(task)
+        scoring.networks = max(QUICK_LEAST, networks // QUICK_PART) if quick else networks
+    elif quick and out:
+        warnings.warn("Beside --networks and --out, --quick changes nothing.", stacklevel=1)
     if out is None and not quick:
-        out = default_folder("", task, problem, shared)
-    arguments: dict[str, Any] = {
-        "observer": observer,
-        "skip": skip or (),
-        "redo": redo or (),
-        "jobs": jobs,
-        "ray": ray,
-    }
-    arguments |= {"optimum": optimum, "proofs": proofs, "minari": minari}
-    run_and_report(task, policy, against, out, as_json, (), shared | arguments)
+        named = {
+            "networks": scoring.networks,
+            "split": split,
+            "first": scoring.first,
+            "toggles": task.toggles,
+        }
+        named |= {"replay": scoring.replay or scoring.optimum, "slots": scoring.slots}
+        out = default_folder("", task, options.problem, named)
+    scoring.run(task, split, out)
 
 
-def default_folder(prefix: str, task: Any, problem: str | None, settings: dict[str, Any]) -> Path:
+def default_folder(prefix: str, task: Task, problem: str | None, settings: dict[str, Any]) -> Path:
     """A folder named after the settings, so that the same command finds its run, and no other does."""
-    from prm_env.inputs import describe
-
-    own = [None] if task.suite else [task.generator and describe(task.generator), problem, task.arguments]
-    key = json.dumps([settings, own[0], FOLDER_NAMING, *filter(None, own[1:])], default=str)
+    own: list[Any] = (
+        [None] if task.suite else [task.generator and describe(task.generator), problem, task.arguments]
+    )
+    own.append(task.changed_from and task.changed_from.name)
+    key = json.dumps([settings, own[0], FOLDER_NAMING, *filter(None, own[1:])], default=as_settings)
     name = task.suite.name if task.suite else "scenario"
     return Path("results", f"{prefix}{name}-{hashlib.sha256(key.encode()).hexdigest()[:6]}")
 
 
-def chosen_task(
-    scenario: ScenarioOptions,
-    traffic: dict[str, Any],
-    suite: str | None,
-    problem: str | None,
-    pairs: list[str] | None,
-) -> Any:
-    """The `Task` that a command's options describe."""
-    from prm_bench.evaluation.benchmarking import choose_task
-    from prm_bench.evaluation.policies import keywords
-    from prm_env import InputError, find_problem
-
-    flags, given = scenario.settings | traffic, keywords(pairs or [])
-    for key in set(flags) & set(given):
-        raise InputError(f"{key} is given twice: by its own option, and by --set.")
-    if problem and scenario.settings and not find_problem(problem).generator:
-        return choose_task(suite, problem, scenario.generator(), traffic | given)
-    return choose_task(suite, problem, None, flags | given)
-
-
-def run_and_report(
-    task: Any,
-    policy: list[str] | None,
-    against: str | None,
-    out: Path | None,
-    as_json: bool,
-    columns: Sequence[str],
-    arguments: dict[str, Any],
-) -> None:
-    """What `prm benchmark` and `prm compare` both do. It exits with 1 if an episode failed.
-
-    `columns` makes one table of those, followed by the figures on blocks and the means.
-    """
-    from prm_baselines.registry import in_all
-    from prm_bench.evaluation import benchmarking, best_schedules, leaderboard, policies, suites
-    from prm_bench.output.text import terminal
-    from prm_env import InputError
-    from prm_env.inputs import notes
-
-    specs = policies.split(policy or ["all"])
-    problem, generator = task.problem, task.generator
-    idle = {
-        "Without --replay, --slots": arguments["slots"] != 40
-        and not (arguments["replay"] or arguments["optimum"]),
-        "Without --optimum, --proofs": arguments["proofs"] is not None and not arguments["optimum"],
-        f"Since {problem.name} has no toggles, --no-toggles": not (arguments["toggles"] or problem.toggles),
-    }
-    for what in filter(idle.get, idle):
-        warnings.warn(f"{what} changes nothing.", stacklevel=1)
-    if arguments["proofs"] is None:
-        arguments["proofs"] = 0 if columns else best_schedules.PROOFS
-    for note in notes(generator):
-        print(terminal(note), file=sys.stderr)
-    toggles = arguments["toggles"] and problem.toggles
-    for name, why in in_all(problem, generator, {"toggles": toggles}).items():
-        if isinstance(why, str) and "all" in specs and name not in specs:
-            print(f"{name} {why}, and is left out; -p all -p {name} adds it.", file=sys.stderr)
-    if against is not None:
-        known = specs + (
-            suites.default_policies(generator, toggles, problem=problem) if "all" in specs else []
-        )
-        known = [spec for spec in known if spec.partition(",")[0] not in arguments["skip"]] + _stored(out)
-        if not any(against in (spec, spec.partition(",")[0]) for spec in known):
-            specs.append(against)
-    # What a policy prints must not spoil the JSON.
-    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
-        results = benchmarking.benchmark(specs, task, out=out, **arguments)
-    if as_json:
-        print(json.dumps(leaderboard.as_json(results, against), allow_nan=False))
-    else:
-        shown = (
-            leaderboard.brief_tables(results, against, columns)
-            if columns
-            else leaderboard.tables(results, against)
-        )
-        leaderboard.show(results, shown)
-    if out is not None:
-        from prm_bench.evaluation.export import write_report
-
-        write_report(results, out, against=against, overwrite=True)
-        print(f"Rows, tables and plots are in {terminal(out)}", file=sys.stderr)
-    if results.failures:
-        where = (
-            f"The tracebacks are in {out / 'journal.jsonl'}." if out else "--out DIR keeps the tracebacks."
-        )
-        print(terminal(f"error: {', '.join(results.failures)} failed. {where}"), file=sys.stderr)
-        raise typer.Exit(1)
-    if not results.n_scored:
-        raise InputError("No file arrived in any episode. Raise --load or --seconds.")
-
-
 def _stored(out: Path | None) -> list[str]:
-    from prm_bench.evaluation.results import load
-
     return load(out).policies if out and (out / "run.json").is_file() else []

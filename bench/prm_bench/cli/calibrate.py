@@ -9,6 +9,10 @@ from typing import Annotated
 import typer
 
 from prm_bench.cli.running import Json
+from prm_bench.evaluation import calibration
+from prm_bench.output.text import terminal
+from prm_env.atomic import atomic_path
+from prm_env.viewer import check_picture_path
 
 
 def calibrate(
@@ -22,11 +26,7 @@ def calibrate(
     as_json: Json = False,
 ) -> None:
     """Compare the presets uma and umi with the companies' results in 3GPP's calibration."""
-    from prm_bench.evaluation import calibration
     from prm_bench.output import drawing
-    from prm_bench.output.text import terminal
-    from prm_env.atomic import atomic_path
-    from prm_env.viewer import check_picture_path
 
     if plot:
         check_picture_path(plot, overwrite=overwrite)

@@ -1,53 +1,49 @@
-"""`prm inspect`: what was understood of a scenario and its files."""
+"""`prm inspect`: what was understood of a task and its files."""
 
 import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
-from prm_bench.cli.scenario import ScenarioOptions, scenario_options
+import prm_env
+from prm_bench.cli.running import Json, Overwrite, checked_paths, file, show_notes
+from prm_bench.cli.task import TaskOptions, task_options
+from prm_bench.evaluation.task import Task
+from prm_bench.output.text import terminal
+from prm_env import Network
+from prm_env.inputs import config_file, describe, drawing, notes, reading_warnings
+from prm_env.stored_settings import as_settings
+from prm_env.traffic import draw_inputs
+from prm_env.viewer import files, save_picture
 
-if TYPE_CHECKING:
-    from prm_env import Network
 
-
-@scenario_options
+@task_options()
 def inspect(
-    scenario: ScenarioOptions,
+    options: TaskOptions,
     seed: Annotated[int, typer.Option(min=0, help="Which network to draw.")] = 0,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the map.")] = None,
-    save: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the network for --network.")] = None,
-    write_config: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write the options and the columns' roles for --config."),
-    ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    plot: Annotated[Path | None, file("Draw the map.")] = None,
+    save: Annotated[Path | None, file("Save the network for --network.")] = None,
+    write_config: Annotated[Path | None, file("Write the scenario and columns for --config.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
 ) -> None:
-    """Show what was understood of a scenario and its files, and draw its map."""
-    import prm_env
-    from prm_bench.output.text import terminal
-    from prm_env.atomic import check_target
-    from prm_env.inputs import config_file, describe, drawing, notes, reading_warnings
-    from prm_env.viewer import check_picture_path, save_picture
-
-    targets = [check_target(path, overwrite=overwrite) for path in (plot, save, write_config) if path]
-    if len({path.resolve() for path in targets}) < len(targets):
-        raise prm_env.InputError("Two of --plot, --save and --write-config name the same file.")
-    if plot:
-        check_picture_path(plot, overwrite=overwrite)
-    if write_config:
-        generator = config_file.write_config(write_config, scenario.settings, overwrite=overwrite)
-    else:
-        generator = scenario.generator()
+    """Show what was understood of a task and its files, and draw its map."""
+    targets = checked_paths(overwrite, (plot, files.PICTURE_SUFFIXES), (save, ()), (write_config, ()))
+    written = write_config and (
+        lambda **own: config_file.write_config(write_config, own, overwrite=overwrite)
+    )
+    task = options.task(seed=seed, build=written)
+    if (generator := task.generator) is None:
+        raise prm_env.InputError(f"The problem {task.problem.name} has no networks.")
     if not as_json:
         # Before the solver runs, so that the reading can be checked even if that takes long.
-        for note in notes(generator):
-            print(terminal(note))
-    network = generator(seed)
+        show_notes(generator)
+    network, traffic = _episode(task.checked(), seed)
     facts = _facts(network) | {"frequency_ghz": getattr(drawing(generator, seed), "frequency_ghz", None)}
+    facts |= {"environment": task.env_id, "arguments": as_settings(task.keywords), "traffic": traffic}
     if plot:
         save_picture(network, plot, overwrite=overwrite)
     if save:
@@ -56,20 +52,27 @@ def inspect(
         said = {"notes": notes(generator), "warnings": reading_warnings(generator)}
         print(json.dumps({"seed": seed, **facts, **said, "scenario": describe(generator)}))
         return
-    print(
-        "\n" * bool(notes(generator)) + f"{'Duplex' if network.duplex else 'Downlink'} network, seed {seed}"
-    )
+    print(f"{'Duplex' if network.duplex else 'Downlink'} network, seed {seed}")
     for label, value in _lines(facts):
         print(f"  {label:<24}{terminal(value)}")
     for path in targets:
         print(f"Wrote {terminal(path)}")
 
 
-def _facts(network: "Network") -> dict[str, Any]:
-    import numpy as np
-    from scipy.sparse.csgraph import connected_components
+def _episode(task: Task, seed: int) -> tuple[Network, dict[str, Any] | None]:
+    """The network at the start of this seed's episode, and its traffic with the number of files."""
 
-    import prm_env
+    if (traffic := task.traffic) is None:
+        return task.generator(seed), None
+    inputs = draw_inputs(
+        task.generator, traffic, np.random.default_rng(seed), files=task.arguments.get("files")
+    )
+    scored = inputs.files[(inputs.files[:, 0] >= 0) & (inputs.files[:, 0] < traffic.seconds)]
+    return inputs.network, as_settings(traffic) | {"files": len(scored), "bits": float(scored[:, 2].sum())}
+
+
+def _facts(network: Network) -> dict[str, Any]:
+    from scipy.sparse.csgraph import connected_components
 
     used, solution, limits = network.in_use, prm_env.solve(network), prm_env.limits(network)
     busiest = int(np.bincount(network.serving, solution.share).argmax())
@@ -94,6 +97,8 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
     else:
         limit = "interference" if facts["transition"] < 1 else "noise"
         transition = f"{facts['transition']:.3g}: {limit} limits the network"
+    given = (f"{key}={value}" for key, value in facts["arguments"].items() if key != "files")
+    traffic = filter(None, [facts["traffic"]])
     carrier = f" at {facts['frequency_ghz']:g} GHz" if facts["frequency_ghz"] else ""
     return [
         ("Band", f"{facts['bandwidth_mhz']:g} MHz{carrier}; no column of a file sets this"),
@@ -104,4 +109,9 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("Islands of neighbours", f"{facts['islands']:,}"),
         ("Utility without muting", f"{facts['utility_without_muting']:.4g}"),
         ("Transition point", transition),
+        ("Environment", ", ".join([facts["environment"], *given])),
+        *[
+            ("Traffic", "{files:,} files of {bits:,.0f} bits in {seconds:g} s".format(**one))
+            for one in traffic
+        ],
     ]

@@ -3,30 +3,26 @@
 import contextlib
 import json
 import sys
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from prm_bench.cli import running
-from prm_bench.cli.benchmark import chosen_task, default_folder
-from prm_bench.cli.scenario import ScenarioOptions, scenario_options
+from prm_bench.cli.benchmark import default_folder
+from prm_bench.cli.task import TaskOptions, task_options
+from prm_bench.evaluation import load_study as study
+from prm_bench.evaluation.policies import parse_value
+from prm_bench.output.text import terminal
+from prm_env import InputError
 
 
-@scenario_options
+@task_options("Trace")
 def load_study(
-    scenario: ScenarioOptions,
-    traffic: dict[str, Any],
-    suite: running.Suite = None,
-    problem: running.ProblemName = None,
-    set_: running.Arguments = None,
+    options: TaskOptions,
     policy: running.Policies = None,
+    skip: running.Skip = None,
     networks: running.Networks = 20,
     split: running.Split = "test",
     first: running.First = 0,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save or resume here: a folder in results/.")
-    ] = None,
+    out: running.Out = None,
     redo: running.Redo = None,
     jobs: running.Jobs = 1,
     ray: running.Ray = None,
@@ -36,27 +32,17 @@ def load_study(
 
     By default it plays central against no muting on coordinated-v1.
     """
-    from prm_bench.evaluation import load_study as study
-    from prm_bench.evaluation.policies import keywords, parse_value
-    from prm_bench.output.text import terminal
-    from prm_env import InputError
-    from prm_env.inputs import notes
 
-    asked = str(traffic.pop("utilisation", "")).replace(",", " ").split()
-    if {"load_mbps", "utilisation"} & {*traffic, *keywords(set_ or [])}:
-        raise InputError(
-            "The study finds its own loads. Give the resource uses, as in --utilisation 0.2,0.4."
-        )
-    task = chosen_task(scenario, traffic, suite, problem or (None if suite else "coordinated-v1"), set_)
-    for note in notes(task.generator):
-        print(terminal(note), file=sys.stderr)
+    asked = str(options.keywords.pop("utilisation", "")).strip("[]").replace(",", " ").split()
+    task = options.task(study.PROBLEM)
+    running.show_notes(task.generator, sys.stderr)
     shared: dict[str, Any] = {"networks": networks, "split": split, "first": first}
     out = out or default_folder("load-", task, task.problem.name, shared)
     shares = [parse_value(share) for share in asked] or study.UTILISATIONS
     # What a policy prints must not spoil the JSON.
     with contextlib.redirect_stdout(sys.stderr):
         result = study.load_study(
-            policy, shares, task, out=out, redo=redo or (), jobs=jobs, ray=ray, **shared
+            policy, shares, task, skip=skip or (), out=out, redo=redo or (), jobs=jobs, ray=ray, **shared
         )
     if as_json:
         remarks = {"uncovered": result.uncovered, "remarks": result.remarks()}

@@ -1,5 +1,6 @@
 """The `prm` command: its list of subcommands, and how errors and warnings reach the user."""
 
+import ast
 import os
 import sys
 import warnings
@@ -7,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module, metadata
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -30,54 +32,34 @@ class _Command(_BareFlags, TyperCommand):
 
 class _Group(_BareFlags, TyperGroup):
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
-        name, command, rest = super().resolve_command(ctx, args)
-        return name, with_traffic_options(name) if name in _UNDER_TRAFFIC else command, rest
+        name, _, rest = super().resolve_command(ctx, args)
+        return name, name and _whole_command(name), rest
 
 
-_UNDER_TRAFFIC: dict[str, Any] = {}
 app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 def register(name: str) -> None:
-    """Add `prm NAME`: the function, or the Typer app, called `name` in the module cli/`name`.py.
+    """Add `prm NAME`: the function of that name in the module cli/`name`.py.
 
-    A function with the argument `traffic` gets the options of cli/traffic.py.
+    That takes a second to import, so `prm --help` lists a stand-in with the same docstring.
     """
-    python_name = name.replace("-", "_")
-    command = getattr(import_module(f"prm_bench.cli.{python_name}"), python_name)
-    if isinstance(command, typer.Typer):
-        app.add_typer(command, name=name)
-    elif "traffic" in command.__annotations__:
-        # Those options take a second to import, so `prm --help` lists a stand-in.
-        _UNDER_TRAFFIC[name] = command
-        app.command(name, help=command.__doc__)(lambda: None)
-    else:
-        app.command(name, cls=_Command)(command)
+    tree = ast.parse(Path(__file__).with_name(f"{name.replace('-', '_')}.py").read_bytes())
+    functions = {one.name.rstrip("_"): one for one in tree.body if isinstance(one, ast.FunctionDef)}
+    app.command(name, help=ast.get_docstring(functions[name.replace("-", "_")]))(lambda: None)
 
 
 @cache
-def with_traffic_options(name: str) -> Any:
-    """The whole command behind a stand-in."""
-    from prm_bench.cli.traffic import traffic_options
-
+def _whole_command(name: str) -> Any:
+    members = vars(import_module(f"prm_bench.cli.{(python_name := name.replace('-', '_'))}"))
     single = typer.Typer(add_completion=False)
-    single.command(name, cls=_Command)(traffic_options(_UNDER_TRAFFIC[name]))
+    single.command(name, cls=_Command)(members.get(python_name) or members[f"{python_name}_"])
     return typer.main.get_command(single)
 
 
-# One line for each command, in the order of `prm --help`. Keep heavy imports inside the commands.
-register("solve")
-register("simulate")
-register("inspect")
-register("compare")
-register("benchmark")
-register("load-study")
-register("report")
-register("learn")
-register("train")
-register("reproduce")
-register("calibrate")
-register("speed")
+_PLAYING = ("solve", "simulate", "inspect", "compare", "benchmark", "load-study")
+for _name in ("list", *_PLAYING, "report", "learn", "train", "reproduce", "calibrate", "speed"):
+    register(_name)
 
 
 def _show_version(wanted: bool) -> None:

@@ -8,6 +8,9 @@ from typing import Annotated
 import typer
 
 from prm_bench.cli import running
+from prm_bench.evaluation import leaderboard
+from prm_bench.evaluation.results import load
+from prm_env import InputError
 
 
 class Format(StrEnum):
@@ -35,13 +38,9 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write rows, tables and plots.")
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
+    overwrite: running.Overwrite = False,
 ) -> None:
     """Show a stored benchmark again, against any policy, without playing an episode."""
-    from prm_bench.evaluation import leaderboard
-    from prm_bench.evaluation.results import load
-    from prm_env import InputError
-
     if pairs and (columns or against or form is Format.JSON):
         raise InputError("--pairs makes a table of its own: drop --columns, --against and --format json.")
     if over:
@@ -73,7 +72,6 @@ def report(
 
 
 def _report_sweep(runs: list[Path], setting: str, form: Format, out: Path | None, overwrite: bool) -> None:
-    from prm_bench.evaluation.results import load
     from prm_bench.evaluation.sweep import sweep
     from prm_bench.output import drawing
 

@@ -2,17 +2,20 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from prm_bench.cli import running
-from prm_bench.cli.scenario import ScenarioOptions, scenario_options
+from prm_bench.cli.scenario import scenario_options
+from prm_bench.evaluation.policies import split
+from prm_bench.output.text import terminal
+from prm_bench.paper import reproduction
 
 
 @scenario_options
 def reproduce(
-    scenario: ScenarioOptions,
+    scenario: dict[str, Any],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Save or resume here.")],
     quick: Annotated[bool, typer.Option("--quick", help="30 networks instead of the paper's 1,000.")] = False,
     agent: Annotated[str, typer.Option(metavar="POLICY", help="The agent of figure 5b.")] = "agent",
@@ -24,10 +27,6 @@ def reproduce(
     ray: running.Ray = None,
 ) -> None:
     """Draw the paper's figures and test its claims. The same command resumes a run."""
-    from prm_bench.evaluation.policies import split
-    from prm_bench.output.text import terminal
-    from prm_bench.paper import reproduction
-
     result = reproduction.reproduce(
         out,
         quick=quick,
@@ -36,7 +35,7 @@ def reproduce(
         redo=split(redo or ()),
         jobs=jobs,
         ray=ray,
-        **scenario.settings,
+        **scenario,
     )
     for table in result.evidence["claims"].tables:
         table.show()

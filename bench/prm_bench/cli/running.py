@@ -2,11 +2,19 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any, TextIO
 
 import typer
+from rich.console import Console
+
+from prm_bench.output.text import terminal
+from prm_env import InputError
+from prm_env.atomic import check_target
+from prm_env.inputs import notes
+from prm_env.viewer import check_picture_path
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -51,22 +59,37 @@ Against = Annotated[
     str | None, typer.Option(metavar="POLICY", help="The rival for ratios and wins: successive, or central.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Suite = Annotated[str | None, typer.Option(metavar="NAME", help="A suite; prm benchmark --list names them.")]
-ProblemName = Annotated[
-    str | None,
-    typer.Option("--problem", metavar="NAME", help="Instead of a suite: a problem, or an environment ID."),
-]
-Arguments = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="A keyword of the environment. Repeatable."),
-]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save or resume here: a folder in results/.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+
+
+def file(text: str, panel: str | None = None) -> Any:
+    return typer.Option(metavar="FILE", help=text, rich_help_panel=panel)
+
+
+def checked_paths(overwrite: bool, *wanted: tuple[Path | None, Sequence[str]]) -> list[Path]:
+    """The files that were asked for, each with the endings that it may have. Call it before long work."""
+    paths = [
+        check_picture_path(path, overwrite=overwrite, suffixes=ends)
+        if ends
+        else check_target(path, overwrite=overwrite)
+        for path, ends in wanted
+        if path
+    ]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("Two options name the same file. Give each its own.")
+    return paths
+
+
+def show_notes(generator: Any, stream: TextIO | None = None) -> None:
+    """Print what was understood of the generator's files."""
+    if lines := notes(generator):
+        print(*map(terminal, lines), "", sep="\n", file=stream)
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
     """Yield a function that says what is going on: on a spinner in a terminal, else now and then."""
-    from rich.console import Console
-
     console, said = Console(stderr=True), time.monotonic()
 
     def now_and_then(text: str) -> None:

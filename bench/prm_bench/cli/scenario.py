@@ -1,24 +1,17 @@
-"""The options of every command that takes a scenario.
-
-@scenario_options
-def solve(scenario: ScenarioOptions, seed: int = 0) -> None:
-    network = scenario.generator()(seed)
-"""
+"""The options that describe networks, and how a group of options joins a command."""
 
 import functools
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from prm_env.inputs import Generator
-
-# Each option is: the setting of `make_generator` that it gives, flag, type, placeholder and help.
-_PANELS: dict[str, list[tuple[str, str, Any, str | None, str]]] = {
+# An option: the setting that it gives, flag, type, placeholder and help.
+Row = tuple[str, str, Any, str | None, str]
+_PREFIX = "option_"  # leaves a command free to have its own parameter called `network` or `config`
+PANELS: dict[str, list[Row]] = {
     "Scenario": [
         ("preset", "--preset", str, "NAME", "A deployment of 3GPP's: uma, umi, office or pico."),
         (
@@ -81,63 +74,47 @@ _PANELS: dict[str, list[tuple[str, str, Any, str | None, str]]] = {
 }
 
 
-@dataclass(frozen=True)
-class ScenarioOptions:
-    """The scenario options of one command line.
+def with_options(
+    command: Callable[..., Any], name: str, options: Sequence[inspect.Parameter], collect: Callable[..., Any]
+) -> Callable[..., Any]:
+    """The command with these options in place of its argument `name`, which gets `collect(**options)`."""
 
-    Attributes:
-        settings: only what the user gave, as JSON-able keywords of `make_generator` and the environments.
-    """
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> Any:
+        collected = collect(**{one.name: arguments.pop(one.name) for one in options})
+        return command(**{name: collected}, **arguments)
 
-    settings: dict[str, Any] = field(default_factory=dict)
-
-    def generator(self, **overrides: Any) -> "Generator":
-        """Read the files and build the generator. `overrides` win over what the user gave."""
-        from prm_env.inputs import make_generator
-
-        return make_generator(**(self.settings | overrides))
-
-    def shared_with(self, own: dict[str, Any]) -> tuple["ScenarioOptions", dict[str, Any]]:
-        """The scenario's options and those of a further table, which has its `own` too.
-
-        How to read text holds for every table. Without another table, all such options are its own.
-        """
-        names = ["encoding", "decimal", "skip_bad_rows"]
-        alone = not {"sites", "user_file", "rsrp", "cell_load"} & set(self.settings)
-        names += ["columns", "where", "sheet"] * (alone and not {"gains", "config"} & set(self.settings))
-        reading = {name: value for name, value in self.settings.items() if name in names}
-        rest = {name: value for name, value in self.settings.items() if not (alone and name in names)}
-        return ScenarioOptions(rest), reading | {name: value for name, value in own.items() if value}
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != name]
+    listed = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *options)]
+    vars(wrapper)["__signature__"] = inspect.Signature(listed)
+    wrapper.__annotations__ = {one.name: one.annotation for one in listed}
+    return wrapper
 
 
-def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command all scenario options, which it receives as its argument `scenario`."""
-    shared = [
+def parameters(panels: Mapping[str, Sequence[Row]]) -> list[inspect.Parameter]:
+    return [
         inspect.Parameter(
-            # The prefix leaves the command free to have its own parameter called `network` or `config`.
-            f"scenario_{setting}",
+            _PREFIX + setting,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
             annotation=Annotated[
                 kind | None, typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
             ],
         )
-        for panel, options in _PANELS.items()
+        for panel, options in panels.items()
         for setting, flag, kind, metavar, text in options
     ]
 
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> Any:
-        given = {option.name.removeprefix("scenario_"): arguments.pop(option.name) for option in shared}
-        settings = {
-            key: str(value) if isinstance(value, Path) else value
-            for key, value in given.items()
-            if value is not None and value != [] and (value is not False or key == "fading")
-        }
-        return command(scenario=ScenarioOptions(settings), **arguments)
 
-    signature = inspect.signature(command, eval_str=True)
-    parameters = [own for own in signature.parameters.values() if own.name != "scenario"] + shared
-    wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
+def settings_of(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Only what the user gave of such `parameters`, as JSON types."""
+    return {
+        key.removeprefix(_PREFIX): str(value) if isinstance(value, Path) else value
+        for key, value in given.items()
+        if value is not None and value != [] and (value is not False or key == f"{_PREFIX}fading")
+    }
+
+
+def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command these options. Its argument `scenario` gets them as keywords of `make_generator`."""
+    return with_options(command, "scenario", parameters(PANELS), lambda **given: settings_of(given))

@@ -2,145 +2,122 @@
 
 import json
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from prm_bench.cli.running import OnePolicy, progress
-from prm_bench.cli.scenario import ScenarioOptions, scenario_options
-
-if TYPE_CHECKING:
-    from prm_baselines import Episode
-    from prm_env import Network, Schedule
-    from prm_env.inputs import Generator
-    from prm_env.viewer import Frame
+import prm_baselines
+import prm_env
+from prm_baselines import Episode
+from prm_bench.cli.running import (
+    Json,
+    OnePolicy,
+    Overwrite,
+    Toggles,
+    checked_paths,
+    file,
+    progress,
+    show_notes,
+)
+from prm_bench.cli.task import TaskOptions, task_options
+from prm_bench.evaluation.task import Task
+from prm_bench.output.outcome import record, summary
+from prm_bench.output.schedule_file import check_schedule_path, write_schedule
+from prm_bench.output.text import terminal
+from prm_env import InputError, Network, Schedule, viewer
+from prm_env.allocation import GridTooCoarse, replayed_utilities
+from prm_env.allocation.optimal import DEFAULT_WORK
+from prm_env.inputs import describe, notes
+from prm_env.viewer import Frame
 
 DEFAULT_SLOTS, OPTIMUM_SLOTS = 40, 400
 _BLOCKS = "Resource blocks (downlink)"
+_SLOTS = f"Slots in the schedule: {DEFAULT_SLOTS}, or {OPTIMUM_SLOTS} with --optimum."
+_OPTIMUM = "Also find the best schedule and a proven bound. That schedule is written and drawn."
+_WORK = "The optimum's effort, in units of about a second: 10. 0 skips the proof."
 
 
-def _file(text: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar="FILE", help=text, rich_help_panel=panel)
+def _blocks(text: str, *flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel=_BLOCKS, **more)
 
 
-@scenario_options
+@task_options("Traffic", "Trace")
 def solve(
-    scenario: ScenarioOptions,
+    options: TaskOptions,
     policy: OnePolicy = "successive",
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Which network to draw.")] = 0,
-    toggles: Annotated[
-        bool, typer.Option("--toggles/--no-toggles", help="Duplex: allow changes of direction.")
-    ] = True,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    plot: Annotated[Path | None, _file("Draw the result: .png, .svg, .pdf or .jpg.")] = None,
-    gif: Annotated[Path | None, _file("Animate the episode.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
-    replay: Annotated[
-        bool,
-        typer.Option("--replay", help="Also report the utility on real blocks.", rich_help_panel=_BLOCKS),
-    ] = False,
-    schedule: Annotated[
-        Path | None, _file("Write the schedule and blanking: .csv or .json.", _BLOCKS)
-    ] = None,
-    schedule_plot: Annotated[Path | None, _file("Draw the schedule.", _BLOCKS)] = None,
-    rebalance: Annotated[
-        bool,
-        typer.Option("--rebalance", help="Write and draw the re-balanced schedule.", rich_help_panel=_BLOCKS),
-    ] = False,
-    slots: Annotated[
-        int | None,
-        typer.Option(
-            min=1,
-            metavar="N",
-            help=f"Slots in the schedule: {DEFAULT_SLOTS}, or {OPTIMUM_SLOTS} with --optimum.",
-            rich_help_panel=_BLOCKS,
-        ),
-    ] = None,
-    optimum: Annotated[
-        bool,
-        typer.Option(
-            "--optimum",
-            help="Also find the best schedule and a proven bound. That schedule is written and drawn.",
-            rich_help_panel=_BLOCKS,
-        ),
-    ] = False,
-    work: Annotated[
-        float | None,
-        typer.Option(
-            min=0,
-            metavar="UNITS",
-            help="The optimum's effort, in units of about a second: 10. 0 skips the proof.",
-            rich_help_panel=_BLOCKS,
-        ),
-    ] = None,
+    toggles: Toggles = True,
+    as_json: Json = False,
+    plot: Annotated[Path | None, file("Draw the result: .png, .svg, .pdf or .jpg.")] = None,
+    gif: Annotated[Path | None, file("Animate the episode.")] = None,
+    overwrite: Overwrite = False,
+    replay: Annotated[bool, _blocks("Also report the utility on real blocks.", "--replay")] = False,
+    schedule: Annotated[Path | None, file("Write the schedule and blanking: .csv or .json.", _BLOCKS)] = None,
+    schedule_plot: Annotated[Path | None, file("Draw the schedule.", _BLOCKS)] = None,
+    rebalance: Annotated[bool, _blocks("Write and draw the re-balanced schedule.", "--rebalance")] = False,
+    slots: Annotated[int | None, _blocks(_SLOTS, min=1, metavar="N")] = None,
+    optimum: Annotated[bool, _blocks(_OPTIMUM, "--optimum")] = False,
+    work: Annotated[float | None, _blocks(_WORK, min=0, metavar="UNITS")] = None,
 ) -> None:
     """Run one policy on one network, and show whom it mutes and what that gains."""
-    from prm_bench.output.outcome import record, summary
-    from prm_bench.output.text import terminal
-    from prm_env import InputError
-    from prm_env.inputs import describe, notes
-
-    files = _Files(plot, gif, schedule, schedule_plot, overwrite)
-    files.check()
+    pictures = ((path, viewer.files.PICTURE_SUFFIXES) for path in (plot, schedule_plot))
+    paths = checked_paths(overwrite, *pictures, (gif, [".gif"]), (schedule, ()))
+    if schedule:
+        check_schedule_path(schedule, overwrite=overwrite)
     if work is not None and not optimum:
         raise InputError("--work limits the search for the optimum. Add --optimum, or leave it out.")
     if optimum and rebalance:
         raise InputError("--optimum and --rebalance each choose the schedule to write. Give one of them.")
     on_blocks = bool(replay or schedule or schedule_plot or rebalance or slots or optimum)
     slots = slots or (OPTIMUM_SLOTS if optimum else DEFAULT_SLOTS)
-    generator = scenario.generator()
+    task = options.task(toggles=toggles)
+    if task.problem.name not in ("downlink", "duplex"):
+        raise InputError(f"The problem {task.problem.name} is no snapshot. prm simulate plays traffic.")
+    generator = task.generator
     if on_blocks and generator.duplex:
         raise InputError(
             "Schedules and their replay are for downlink networks only, not for flexible duplex."
         )
 
-    if not (toggles or generator.duplex):
-        warnings.warn("Without --duplex, --no-toggles changes nothing.", stacklevel=1)
-
     # A user's own policy may print, and standard output is for the result alone.
     with progress() as say, redirect_stdout(sys.stderr):
-        episode, frames = _play(generator, policy, seed, toggles, say, every_frame=gif is not None)
+        episode, frames = _play(task, policy, seed, say, every_frame=gif is not None)
         result, placed = record(episode, policy, seed), None
         if on_blocks:
             say("Placing the shares on resource blocks")
             placed, result["schedule"] = _place(episode, slots, seed, rebalance)
         if optimum:
             placed, result["optimum"] = _optimise(episode.network, work, slots, say)
-        files.write(frames, placed, say)
+        say("Writing files")
+        if schedule and placed:
+            write_schedule(episode.network, placed, schedule, overwrite=overwrite)
+        if schedule_plot and placed:
+            viewer.save_schedule_picture(episode.network, placed, schedule_plot, overwrite=overwrite)
+        if plot:
+            viewer.save_picture(frames[-1], plot, overwrite=overwrite)
+        if gif:
+            viewer.save_animation(
+                frames, gif, overwrite=overwrite, progress=lambda i, n: say(f"Drawing frame {i} of {n}")
+            )
     if as_json:
         print(
             json.dumps(result | {"notes": notes(generator), "scenario": describe(generator)}, allow_nan=False)
         )
         return
-    for note in notes(generator):
-        print(terminal(note))
-    print("\n" * bool(notes(generator)) + summary(result))
-    for path in files.paths:
+    show_notes(generator)
+    print(summary(result))
+    for path in paths:
         print(f"Wrote {terminal(path)}")
 
 
 def _play(
-    generator: "Generator",
-    spec: str,
-    seed: int,
-    toggles: bool,
-    say: Callable[[str], None],
-    *,
-    every_frame: bool,
-) -> tuple["Episode", list["Frame"]]:
-    import gymnasium
-
-    import prm_baselines
-    import prm_env
-    from prm_bench.evaluation.policies import resolve
-
-    policy, duplex = resolve(spec, generator.duplex), generator.duplex
-    env: Any = gymnasium.make(prm_env.environment_id(duplex), generator=generator, toggles=duplex and toggles)
+    task: Task, spec: str, seed: int, say: Callable[[str], None], *, every_frame: bool
+) -> tuple[Episode, list[Frame]]:
+    env = task.make_for(policy := task.policy(spec))
     frames: list[Frame] = []
 
     def watch(core: Any) -> None:
@@ -154,11 +131,8 @@ def _play(
     return episode, [*frames[:-1], replace(env.unwrapped.frame(), last_move=None)]
 
 
-def _place(episode: "Episode", slots: int, seed: int, rebalance: bool) -> tuple["Schedule", dict[str, Any]]:
+def _place(episode: Episode, slots: int, seed: int, rebalance: bool) -> tuple[Schedule, dict[str, Any]]:
     """The schedule to write, and the figures to report."""
-    import prm_env
-    from prm_env.allocation import replayed_utilities
-
     network = episode.network
     with _naming_the_flag():
         placed = prm_env.schedule(network, episode.solution, slots, seed=seed)
@@ -176,12 +150,9 @@ def _place(episode: "Episode", slots: int, seed: int, rebalance: bool) -> tuple[
 
 
 def _optimise(
-    network: "Network", work: float | None, slots: int, say: Callable[[str], None]
-) -> tuple["Schedule", dict[str, Any]]:
+    network: Network, work: float | None, slots: int, say: Callable[[str], None]
+) -> tuple[Schedule, dict[str, Any]]:
     """The best schedule, and the figures to report."""
-    import prm_env
-    from prm_env.allocation.optimal import DEFAULT_WORK
-
     work = DEFAULT_WORK if work is None else work
     best = prm_env.optimum(
         network, work=work, progress=lambda low, high: say(f"The optimum is from {low:.4g} to {high:.4g}")
@@ -200,54 +171,7 @@ def _optimise(
 @contextmanager
 def _naming_the_flag() -> Iterator[None]:
     """Say which `--slots` would do, if the grid is too coarse."""
-    from prm_env import InputError
-    from prm_env.allocation import GridTooCoarse
-
     try:
         yield
     except GridTooCoarse as error:
         raise InputError(str(error).replace("(slots=", "(--slots ")) from None
-
-
-@dataclass(frozen=True)
-class _Files:
-    plot: Path | None
-    gif: Path | None
-    schedule: Path | None
-    schedule_plot: Path | None
-    overwrite: bool
-
-    @property
-    def paths(self) -> list[Path]:
-        return [path for path in (self.plot, self.gif, self.schedule, self.schedule_plot) if path]
-
-    def check(self) -> None:
-        from prm_bench.output.schedule_file import check_schedule_path
-        from prm_env import InputError
-        from prm_env.viewer import check_picture_path
-
-        for path in filter(None, (self.plot, self.schedule_plot)):
-            check_picture_path(path, overwrite=self.overwrite)
-        if self.gif:
-            check_picture_path(self.gif, overwrite=self.overwrite, suffixes=(".gif",))
-        if self.schedule:
-            check_schedule_path(self.schedule, overwrite=self.overwrite)
-        if len({path.resolve() for path in self.paths}) < len(self.paths):
-            raise InputError("Two options name the same file. Give each its own.")
-
-    def write(self, frames: list["Frame"], placed: "Schedule | None", say: Callable[[str], None]) -> None:
-        from prm_bench.output.schedule_file import write_schedule
-        from prm_env import viewer
-
-        network, overwrite = frames[-1].network, self.overwrite
-        say("Writing files")
-        if self.schedule and placed:
-            write_schedule(network, placed, self.schedule, overwrite=overwrite)
-        if self.schedule_plot and placed:
-            viewer.save_schedule_picture(network, placed, self.schedule_plot, overwrite=overwrite)
-        if self.plot:
-            viewer.save_picture(frames[-1], self.plot, overwrite=overwrite)
-        if self.gif:
-            viewer.save_animation(
-                frames, self.gif, overwrite=overwrite, progress=lambda i, n: say(f"Drawing frame {i} of {n}")
-            )

@@ -5,8 +5,10 @@ from dataclasses import asdict
 from typing import Annotated
 
 import typer
+from rich.console import Console
 
 from prm_bench.cli.running import Json
+from prm_bench.speed import report
 
 
 def speed(
@@ -25,9 +27,6 @@ def speed(
     markdown: Annotated[bool, typer.Option("--markdown", help="Print the table as Markdown.")] = False,
 ) -> None:
     """Time the environments side by side with their baselines. Run it on a quiet machine."""
-    from rich.console import Console
-
-    from prm_bench.speed import report
 
     lines, console = [], Console(stderr=True, highlight=False, markup=False)
     # No live progress bar: its thread would run during the timing.

@@ -2,8 +2,9 @@
 
 import shlex
 import sys
+import warnings
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,8 +12,13 @@ from typing import Annotated, Any
 
 import typer
 
-from prm_bench.cli.running import Arguments, Toggles
-from prm_bench.cli.scenario import ScenarioOptions, scenario_options
+from prm_agents.training import settings as known
+from prm_bench.cli.running import Toggles, show_notes
+from prm_bench.cli.task import TaskOptions, task_options
+from prm_bench.evaluation.task import POLICY_ARGUMENTS, TRAFFIC, under_traffic
+from prm_bench.output.text import terminal
+from prm_env import InputError
+from prm_env.inputs.mixture import Mixture
 
 
 def _option(text: str, metavar: str = "N", panel: str | None = None) -> Any:
@@ -22,16 +28,14 @@ def _option(text: str, metavar: str = "N", panel: str | None = None) -> Any:
 _imitation = partial(_option, panel="Warm start by imitation")
 _traffic = partial(_option, panel="Under traffic")
 _INSTALL = 'pip install -c constraints.txt -e ".[agents]"'
-_POLICIES = (
-    "graph, or mlp as a control. Under traffic: coordinated, coordinated-local, coordinated-v1 or tdd."
-)
+_POLICIES = "graph, or mlp as a control. Under traffic: the problem's name, or coordinated-local."
 
 
-@scenario_options
+@task_options()
 def train(
-    scenario: ScenarioOptions,
+    options: TaskOptions,
     out: Annotated[Path, _option("The run's folder. The same command resumes it.", "DIR")],
-    policy: Annotated[str, _option(_POLICIES, "NAME")] = "graph",
+    policy: Annotated[str | None, _option(_POLICIES, "NAME")] = None,
     steps: Annotated[int | None, _option("Environment steps of Maskable PPO: 65,536.")] = None,
     seed: Annotated[int | None, _option("The seed of the whole run: 0.")] = None,
     envs: Annotated[int | None, _option("Copies of the environment: 16.")] = None,
@@ -52,67 +56,65 @@ def train(
     episodes: Annotated[int | None, _traffic("Episodes to learn from.")] = None,
     rounds: Annotated[int | None, _traffic("Rounds in which cells revise their choice.")] = None,
     start: Annotated[str | None, _traffic("Begin with this agent's weights.", "AGENT")] = None,
-    arguments: Arguments = None,
 ) -> None:
     """Train an agent, and keep the one that does best on validation networks."""
     # The two switches count as given only when they are turned off.
     given = {name: value for name, value in locals().items() if value is not None and value is not True}
-    from prm_agents.training.settings import (
-        KINDS,
-        MIX,
-        SCORING_MIX,
-        ScoringTraining,
-        TrafficTraining,
-        Training,
-    )
-    from prm_bench.cli.benchmark import chosen_task
-    from prm_bench.evaluation.suites import suite
-    from prm_env import InputError
-    from prm_env.inputs.mixture import Mixture
 
-    kind = ScoringTraining if policy in SCORING_MIX else TrafficTraining if policy in KINDS else Training
+    if mix and (options.suite or options.problem):
+        raise InputError("--mix names the suites, so leave out --suite and --problem.")
+    needed = "coordinated" if policy in known.KINDS else policy if policy in known.SCORING_MIX else None
+    names = [name.strip() for name in mix.split(",")] if mix else [options.suite]
+    tasks = [replace(options, suite=name).task(needed) for name in names]
+    first = tasks[0]
+    if policy is None:
+        given["policy"] = policy = first.problem.name if under_traffic(first.problem) else "graph"
+        needed = policy if under_traffic(first.problem) else None
+    if any(one.problem.name not in ([needed] if needed else ["downlink", "duplex"]) for one in tasks):
+        wanted = f"traffic for the problem {needed}" if needed else "a snapshot"
+        raise InputError(f"--policy {policy} takes suites of {wanted}, and no other problem.")
+    under_traffic_kind = known.TrafficTraining if policy in known.KINDS else known.ScoringTraining
+    kind = under_traffic_kind if needed else known.Training
     own = [field.name for field in fields(kind)]
-    also = ["demonstrations"] if kind is Training else ["start", "arguments"]
-    for name in given:
-        if name not in (*own, *also, "scenario", "out", "mix") and given[name] != []:
-            flag = {"arguments": "set", "estimates": "no-estimates", "toggles": "no-toggles"}.get(name, name)
-            raise InputError(f"--{flag.replace('_', '-')} does not apply to --policy {policy}.")
+    for name in set(given) - {*own, "options", "out", "mix", "start" if needed else "demonstrations"}:
+        flag = f"no-{name}" if given[name] is False else name.replace("_", "-")
+        raise InputError(f"--{flag} does not apply to --policy {policy}.")
+    for key in (key for key in first.stated if key in first.keywords and key not in TRAFFIC | {"patterns"}):
+        if not needed:
+            raise InputError(f"--set {key} does not apply to --policy {policy}.")
+        if key not in ("actions", "reward"):
+            warnings.warn(f"For these agents, {key} changes nothing.", stacklevel=1)
+    if kind is known.ScoringTraining and "n_neighbours" in first.stated:
+        warnings.warn("These agents weigh every cell, so --neighbours changes nothing.", stacklevel=1)
     settings = kind(**{name: given[name] for name in own if name in given})
-    if not all(map(find_spec, ["torch", "sb3_contrib"] if kind is Training else ["torch"])):
+    if not all(map(find_spec, ["torch"] if needed else ["torch", "sb3_contrib"])):
         raise InputError(f"Training needs torch and sb3-contrib. In the checkout, run: {_INSTALL}")
-    suites = [suite(name.strip()) for name in mix.split(",")] if mix else []
-    if suites and (scenario.settings or arguments):
-        raise InputError("--mix takes no --set or scenario options beside it.")
-    problem = None if kind is Training else "coordinated" if policy in KINDS else policy
-    tasks = [one.task() for one in suites] or [chosen_task(scenario, {}, None, problem, arguments)]
-    generators = [one.generator for one in tasks]
-    if isinstance(settings, Training):
+    if isinstance(settings, known.Training):
         from prm_agents.training import snapshot
 
-        if any(one.arguments or one.problem for one in suites):
-            raise InputError(f"For --policy {policy}, --mix takes suites of a snapshot.")
-        generator = Mixture(tuple(generators)) if suites else generators[0]
+        generator = Mixture(tuple(one.generator for one in tasks)) if mix else first.generator
         run = partial(snapshot.train, generator, out, settings, demonstrations_folder=demonstrations)
         return _watch(run, generator, out)
     from prm_agents.training import traffic
 
-    if any(one.problem != problem for one in suites):
-        raise InputError(f"For --policy {policy}, --mix takes suites of traffic for the problem {problem}.")
-    conditions: Any = [{**one.arguments, "generator": one.generator} for one in tasks]
-    if policy in KINDS and not (suites or arguments):
-        conditions = [{**one, **conditions[0]} for one in MIX]
-    elif not (suites or arguments or scenario.settings):
-        conditions = SCORING_MIX[policy]
-    _watch(partial(traffic.train, conditions, out, settings, start=start), generators[0], out)
+    # An ID's own observer and reward are for stock learners.
+    unused = set(POLICY_ARGUMENTS) - set(first.stated)
+    conditions: Any = [
+        {key: value for key, value in one.keywords.items() if key not in unused}
+        | {"generator": one.generator}
+        for one in tasks
+    ]
+    # Without traffic of the user's choice, each kind of agent trains on a mixture.
+    if not (mix or options.suite or options.keywords or options.trace or first.variant):
+        usual = [one | conditions[0] for one in map(dict, known.MIX)] if policy in known.KINDS else None
+        conditions = usual or (conditions if options.scenario else known.SCORING_MIX[policy])
+    _watch(partial(traffic.train, conditions, out, settings, start=start), first.generator, out)
 
 
 def _watch(run: Callable[..., Any], generator: Any, out: Path) -> None:
     from prm_bench.output.learning_curve import draw_learning_curve
-    from prm_bench.output.text import terminal
-    from prm_env.inputs import notes
 
-    for note in notes(generator):
-        print(terminal(note), file=sys.stderr)
+    show_notes(generator, sys.stderr)
     try:
         finished = run(
             command=shlex.join(["prm", *sys.argv[1:]]) if sys.argv[1:2] == ["train"] else None,

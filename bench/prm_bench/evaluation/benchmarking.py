@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +11,14 @@ from prm_baselines import ModelPolicy, Policy, as_policy
 from prm_baselines.policy import for_problem
 from prm_bench import runner
 from prm_bench.evaluation import best_schedules, datasets, suites
-from prm_bench.evaluation.identity import (
-    networks_identity,
-    plain,
-    shipped,
-    stored_settings,
-)
-from prm_bench.evaluation.policies import resolve
+from prm_bench.evaluation.identity import shipped
 from prm_bench.evaluation.policies import split as split_specs
 from prm_bench.evaluation.results import KIND, Results, problem_record
-from prm_bench.evaluation.task import Task, make_task, under_traffic
+from prm_bench.evaluation.task import Task, resolve_task
 from prm_bench.evaluation.trial import Trial
 from prm_env import InputError, Problem, checks, split_seeds
 from prm_env.errors import unknown
-from prm_env.inputs import Generator, reading_warnings, warn_of_shared_points
-from prm_env.stored_settings import as_settings
-from prm_env.traffic import TrafficConfig
+from prm_env.inputs import Generator, warn_of_shared_points
 
 DEFAULT_SUITE = "downlink-200"
 DEFAULT_NETWORKS = 100
@@ -63,7 +56,8 @@ def benchmark(
             list, or in a dict that names them. "all" stands for the baselines and the shipped agent.
         suite: a suite or its name; by default downlink-200.
         problem: instead of a suite: a name or an environment ID; by default the first that fits.
-        arguments: instead of a suite: keywords of the environment, as for `gymnasium.make`.
+        arguments: keywords of the environment, as for `gymnasium.make`. With any, a run is no longer
+            reported as its suite.
         generator: from `prm_env.make_generator`, instead of a suite.
         networks: how many; by default the suite's number, or 100.
         split, first: the seeds are `prm_env.split_seeds(split, networks, first)`. Tune on "validation".
@@ -79,61 +73,38 @@ def benchmark(
         jobs, ray: worker processes on this machine (-1 for every core), or a Ray cluster's address.
         progress: report on standard error.
     """
-    task = choose_task(suite, problem, generator, arguments)
-    chosen, problem, generator = task.suite, task.problem, task.generator
-    if networks is None:
-        networks = chosen.networks if chosen else DEFAULT_NETWORKS
+    if suite is None and problem is None and generator is None and not arguments:
+        suite = DEFAULT_SUITE
+    stated = dict(arguments or {}) | ({} if checks.flag("toggles", toggles) else {"toggles": False})
+    task = resolve_task(suites.named(suite), problem, generator, stated)
+    problem, generator = task.problem, task.generator
+    networks = default_networks(task) if networks is None else networks
     seeds = split_seeds(split, checks.count("networks", networks, 1, MAX_NETWORKS), first)
     replay = checks.flag("optimum", optimum) or replay
     if replay and not problem.replay:
         raise InputError(
             f"--replay and --optimum are for the downlink; the problem {problem.name} has no schedule."
         )
-    toggles = checks.flag("toggles", toggles) and problem.toggles
-    stored, given = stored_settings(out, KIND), dict(task.arguments)
-    usual = given | ({"toggles": toggles} if problem.toggles else {})
-    if usual.get("utilisation") is not None and stored.get("traffic"):
-        # A resumed run plays the load that it found, without searching again.
-        usual |= {"utilisation": None, "load_mbps": stored["traffic"]["load_mbps"]}
-    seen = {} if observer == "features" else {"observer": observer}
     # Wrong arguments are refused before anything is written.
-    traffic = getattr(problem.make(generator, **usual | seen), "traffic", None)
-    if isinstance(traffic, TrafficConfig) and usual.pop("utilisation", None) is not None:
-        usual["load_mbps"] = traffic.load_mbps
+    task = observed = task.checked(stored := runner.stored_settings(out, KIND))
+    if observer != "features":
+        (observed := replace(task, arguments={**task.arguments, "observer": observer})).make()
     if split != "train":
         warn_of_shared_points(generator)
-    enumerated = chosen.optimum if chosen else None
-    defaults = suites.default_policies(generator, toggles, enumerated, problem)
-    defaults = _without(defaults, split_specs(_listed(skip)))
-    named = _named(
-        policies, defaults, problem.reference, lambda spec: resolve(task.policy_spec(spec), problem=problem)
-    )
+    enumerated = task.suite and task.suite.optimum
+    defaults = suites.default_policies(generator, task.toggles and problem.toggles, enumerated, problem)
+    named = _named(policies, _without(defaults, split_specs(_listed(skip))), problem.reference, task.policy)
     if enumerated and enumerated not in named:
-        named[enumerated] = resolve(enumerated, problem=problem)
-
-    # An object's hash can change between releases, so each policy's replay decides whether it is the same.
-    objects, hashes = {key: one for key, one in given.items() if callable(one)}, stored.get("arguments") or {}
-    settings = {
-        "suite": chosen and chosen.name,
+        named[enumerated] = task.policy(enumerated)
+    settings = task.identity(seeds[0], stored) | {
         "split": split,
         "first": int(first),
         "networks": len(seeds),
-        "toggles": toggles,
         "slots": checks.count("slots", slots, 1) if replay else None,
         "optimum": enumerated,
-        "environment": f"prm_env:{problem.env_id}",
-        "arguments": plain(given) | {key: hashes[key] for key in objects if key in hashes} or None,
-        "variant": task.variant,
-        **networks_identity(generator, seeds[0], out, KIND),
+        "problem": stored.get("problem") if stored else problem_record(problem),
     }
-    # These follow from the settings, and only serve to show the results. A resumed run keeps its own.
-    derived = {
-        "problem": problem_record(problem),
-        "warnings": list(reading_warnings(generator)) or None,
-        "traffic": as_settings(traffic) if under_traffic(problem) else None,
-    }
-    settings |= {key: stored.get(key) if stored else value for key, value in derived.items()}
-    recorded = datasets.dataset_ids(Path(minari), list(named)) if minari else {}
+    recorded = datasets.dataset_ids(Path(minari), list(named), settings) if minari else {}
     if recorded and split != "train":
         warnings.warn(
             f"These are {split} networks. Record with --split train what you will train on.", stacklevel=2
@@ -142,9 +113,11 @@ def benchmark(
     for name, one in named.items():
         policy = for_problem(one, problem.name)
         # The baselines and agents were made for the default observation.
-        own = usual if shipped(policy) and not isinstance(policy, ModelPolicy) else usual | seen
-        trials[name] = trial = Trial(generator, policy, own, slots if replay else None, problem)
-        series.append(trial.series(name, seeds, **objects | {"observer": own.get("observer", "features")}))
+        own = task if shipped(policy) and not isinstance(policy, ModelPolicy) else observed
+        trials[name] = trial = Trial(own, policy, slots if replay else None)
+        series.append(trial.series(name, seeds, observer=own.arguments.get("observer", "features")))
+    if observed is not task and all(one.task is task for one in trials.values()):
+        warnings.warn("Without a policy of your own, --observer changes nothing.", stacklevel=2)
     if optimum:
         series.append(best_schedules.series(generator, seeds, checks.count("proofs", proofs)))
     record = runner.run(
@@ -152,21 +125,12 @@ def benchmark(
     )
     if minari:
         played = {name: dataset for name, dataset in recorded.items() if name not in record.failures()}
-        datasets.record(trials, played, seeds, Path(minari), progress)
+        datasets.record(trials, played, record, Path(minari), progress)
     return Results(record)
 
 
-def choose_task(suite: Any, problem: Any, generator: Any, arguments: Any) -> Task:
-    """What these arguments of `benchmark` stand for."""
-    if problem is None and generator is None and not arguments:
-        if isinstance(suite, Task):
-            return suite
-        return (suite if isinstance(suite, suites.Suite) else suites.suite(suite or DEFAULT_SUITE)).task()
-    if suite is not None:
-        raise InputError(
-            "A suite fixes its networks and traffic. Give either a suite or options of your own."
-        )
-    return make_task(problem, generator, arguments)
+def default_networks(task: Task) -> int:
+    return int(getattr(task.suite or task.changed_from, "networks", DEFAULT_NETWORKS))
 
 
 def _listed(names: Collection[str]) -> list[str]:

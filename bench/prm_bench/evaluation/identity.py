@@ -4,8 +4,8 @@ import ast
 import hashlib
 import inspect
 import marshal
-import os
-import sys
+import math
+from collections.abc import Mapping
 from dataclasses import is_dataclass
 from functools import partial
 from pathlib import Path
@@ -16,31 +16,48 @@ import numpy as np
 
 import prm_env
 from prm_baselines.policy import FunctionPolicy
-from prm_bench.evaluation import suites
-from prm_bench.evaluation.state_digest import PACKAGES, is_user_module, state_digest
-from prm_bench.runner import store
+from prm_bench.runner.state_digest import PACKAGES, holds_foreign_code, state_digest
 from prm_env.envs.coordinated import PerCell
 from prm_env.inputs import describe
 from prm_env.stored_settings import Settings, as_settings
 
 
-def stored_settings(out: str | os.PathLike[str] | None, kind: str) -> dict[str, Any]:
-    """The settings of the run in `out`; none if it holds no run."""
-    return store.read(out, kind).settings if out is not None and Path(out, store.MANIFEST).is_file() else {}
-
-
-def networks_identity(
-    generator: Any, seed: int, out: str | os.PathLike[str] | None, kind: str
-) -> dict[str, Any]:
-    """What decides the networks of the run in `out`, as JSON."""
-    fingerprint, stored = suites.fingerprint(generator, seed) if generator else {}, stored_settings(out, kind)
+def networks_identity(generator: Any, seed: int, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """What decides a run's networks, as JSON. `stored` holds the settings of the run that it resumes."""
+    sums = fingerprint(generator, seed) if generator else {}
     # Another machine's last bits must not stop it from resuming the run.
-    if suites.same_networks(stored.get("fingerprint", {}), fingerprint):
-        fingerprint = stored.get("fingerprint", {})
+    if same_networks(stored.get("fingerprint", {}), sums):
+        sums = stored.get("fingerprint", {})
     # A later release resumes a run too, and joins its platforms.
     version = stored.get("prm_env", prm_env.__version__)
-    scenario = generator and describe(generator)
-    return {"prm_env": version, "scenario": scenario, "fingerprint": fingerprint}
+    return {"prm_env": version, "scenario": generator and describe(generator), "fingerprint": sums}
+
+
+def fingerprint(generator: Any, seed: int) -> dict[str, float]:
+    """Weighted sums of a network's parts. Compare them with `same_networks`, never exactly.
+
+    A hash of rounded values would change whenever a last bit crossed a rounding boundary.
+    """
+    network = generator(seed)
+    parts: dict[str, Any] = {
+        name: np.log(array, out=np.zeros_like(array), where=array > 0)
+        for holder in (network, network.cross)
+        if holder is not None
+        for name, array in vars(holder).items()
+        if name.endswith(("gain", "psd", "noise", "demand"))
+    }
+    parts |= {name: getattr(network, name) for name in ("serving", "neighbours", "uplink", "switchable")}
+    parts |= {"bandwidth": math.log(network.bandwidth), "seed": network.seed % 1009}
+    # Uneven weights notice a change of order too.
+    return {
+        name: round(float(np.sum(np.ravel(part) * np.cos(np.arange(np.size(part))))), 4)
+        for name, part in parts.items()
+    }
+
+
+def same_networks(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
+    """Whether two fingerprints differ by no more than arithmetic does between machines."""
+    return first.keys() == second.keys() and all(abs(first[name] - second[name]) < 0.005 for name in first)
 
 
 def plain(values: dict[str, Any]) -> dict[str, Any]:
@@ -48,48 +65,43 @@ def plain(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value if _simple(value) else _structured(value) for key, value in values.items()}
 
 
-def identity(policy: Any) -> dict[str, Any]:
+def identity(policy: Any, *others: Any) -> dict[str, Any]:
     """What decides a policy's play, as JSON: its class, its options, and a hash of its code or weights.
 
-    A policy that reads other files can say so with a `digest` string that changes when they do.
+    It has a `state_digest` of whatever holds a user's code, however that is wrapped: of the policy, and of
+    `others`, such as a reward function. A policy that reads files can add a `digest` string of its own.
     """
-    if hasattr(policy, "borrowed"):
-        outer = {key: value for key, value in vars(policy).items() if key != "borrowed" and key[0] != "_"}
-        return identity(policy.borrowed) | {"borrower": Settings(plain(outer), type(policy))}
-    code, options = _unwrap(policy)
+    inner = getattr(policy, "borrowed", policy)
+    code, options = _unwrap(inner)
     found: dict[str, Any] = {"type": f"{code.__module__}.{code.__qualname__}"}
-    if isinstance(digest := getattr(policy, "digest", None), str):
+    if isinstance(digest := getattr(inner, "digest", None), str):
         found["digest"] = digest
+    if inner is not policy:
+        outer = {key: value for key, value in vars(policy).items() if key != "borrowed" and key[0] != "_"}
+        found["borrower"] = Settings(plain(outer), type(policy))
     if _is_shipped(code):
         # An agent's arrays are covered by its digest, and private attributes hold an episode's state.
         options = {key: value for key, value in options.items() if key != "stored" and key[0] != "_"}
-    else:
-        found["reach"] = state_digest(policy)
+    held = [one for one in (policy, *others) if holds_foreign_code(one)]
+    found |= {"state_digest": state_digest(held)} if held else {}
     return found | {"options": Settings(plain(options), code), "code": _source_hash(code)}
 
 
-def hints(policy: Any) -> tuple[str, ...]:
+def decided_by_replay(policy: Any) -> tuple[str, ...]:
     """The parts of its `identity` that can change while its play does not, so that only a replay can tell.
 
     Shipped classes move and gain attributes between releases, which also changes the hash of their instances.
     """
     code, options = _unwrap(policy)
-    declared = is_dataclass(code) and not hasattr(policy, "digest")
     if _is_shipped(code):
-        return ("type", "code") if declared else ("type", "code", "options")
-    return ("reach",) if all(map(_simple, options.values())) else ("reach", "options")
+        exact = is_dataclass(code) and not hasattr(policy, "digest")
+        return ("state_digest", "type", "code", *["options"] * (not exact))
+    return ("state_digest", *["options"] * (not all(map(_simple, options.values()))))
 
 
 def shipped(policy: Any) -> bool:
-    """Whether it is a baseline or an agent, rather than the user's own code."""
+    """Whether prm-env's own code gets the observations, rather than a function or class of the user's."""
     return _is_shipped(_unwrap(policy)[0])
-
-
-def user_modules(policy: Any) -> tuple[str, ...]:
-    """The policy's module, if it is a loose file rather than part of an installed package."""
-    code = policy if isinstance(policy, type) else _unwrap(policy)[0]
-    loose = is_user_module(code.__module__) and hasattr(sys.modules.get(code.__module__), "__file__")
-    return (code.__module__,) if loose else ()
 
 
 def _is_shipped(code: Any) -> bool:

@@ -8,7 +8,7 @@ from prm_bench.evaluation.results import Comparison, Results, Summary
 from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate, geometric_mean
 from prm_bench.output import text
 from prm_bench.output.tables import MISSING, Table
-from prm_env import Metric
+from prm_env import Metric, Problem
 from prm_env.envs.tdd.metrics import DIRECTIONS
 from prm_env.errors import unknown
 
@@ -107,17 +107,23 @@ def rival(results: Results, against: str | None) -> str:
 
 
 def title(results: Results) -> str:
-    settings, count, problem = results.settings, len(results.seeds), results.problem
-    size = [
-        f"{settings['scenario'][f'n_{key}']:,} {key}" for key in ("users", "cells") if settings["scenario"]
-    ]
-    arguments = [f"{key}={value}" for key, value in (settings.get("arguments") or {}).items()]
-    if "utilisation" in (settings.get("arguments") or ()) and settings.get("traffic"):
-        arguments.append(f"which is {settings['traffic']['load_mbps']:g} Mbit/s a user")
-    name = settings["suite"] or ", ".join([*size, settings.get("variant") or problem.name, *arguments])
-    name += ", muting only" * (problem.toggles and not settings["toggles"])
-    start = f", after the first {settings['first']:,}" if settings["first"] else ""
-    return f"{name}: {count:,} {settings['split']} network{'s' * (count != 1)}{start}"
+    return run_title(results.settings, results.problem)
+
+
+def run_title(settings: dict[str, Any], problem: Problem) -> str:
+    """A stored run's task and networks. Only an unchanged suite goes by its name."""
+    scenario, given = settings.get("scenario"), settings.get("arguments") or {}
+    parts = [f"{scenario[f'n_{key}']:,} {key}" for key in ("users", "cells") if scenario]
+    parts.append(settings.get("variant") or problem.name)
+    parts += ["a trace" if key == "files" else f"{key}={value}" for key, value in given.items()]
+    if "utilisation" in given and settings.get("traffic"):
+        parts.append(f"which is {settings['traffic']['load_mbps']:g} Mbit/s a user")
+    name = settings.get("suite") or ", ".join(parts)
+    name += f" (changed from {origin})" if (origin := settings.get("changed_from")) else ""
+    name += ", muting only" * (problem.toggles and not settings.get("toggles", True))
+    count, start = settings["networks"], settings.get("first")
+    after = f", after the first {start:,}" if start else ""
+    return f"{name}: {count:,} {settings['split']} network{'s' * (count != 1)}{after}"
 
 
 def gain_title(results: Results) -> str:

@@ -12,21 +12,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prm_bench.evaluation import leaderboard, statistics
-from prm_bench.evaluation.benchmarking import benchmark, choose_task
-from prm_bench.evaluation.results import Results
+from prm_bench import runner
+from prm_bench.evaluation import leaderboard, statistics, suites
+from prm_bench.evaluation.benchmarking import benchmark
+from prm_bench.evaluation.results import KIND, Results
 from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate
-from prm_bench.evaluation.task import Task, under_traffic
+from prm_bench.evaluation.task import Task, resolve_task, under_traffic
 from prm_bench.output import drawing, text
 from prm_bench.output.tables import MISSING, Table
 from prm_env import InputError, Metric, checks
 from prm_env.atomic import write_text
+from prm_env.envs.specs import LOADS
 from prm_env.envs.tdd.metrics import DIRECTIONS
 from prm_env.inputs.generators import without_fading
 from prm_env.traffic.channel import flow_ends, link_snr
 
 VERSION = 1
-UTILISATIONS = (0.2, 0.4, 0.6)
+PROBLEM, UTILISATIONS = "coordinated-v1", (0.2, 0.4, 0.6)
 MEASURES = (
     Metric("user_throughput_mean", "Mean user throughput", "Mbit/s", "higher", 1e-6, ".1f"),
     Metric("user_throughput_5", "5% user throughput", "Mbit/s", "higher", 1e-6, ".2f"),
@@ -160,30 +162,42 @@ def load_study(
         policies: as for `benchmark`; by default the problem's rival, `central`.
         utilisations: from 0.01 to 0.95.
         suite, problem, generator, arguments: as for `benchmark`, without their load; by default v1.
-        out: gets the tables, the pictures and a run for each resource use, which resumes.
+        out: gets the tables, the pictures and a run for each resource use. The runs that are there resume
+            too, and stay in the tables.
         networks, options: as for `benchmark`.
     """
-    task = choose_task(suite, problem or (None if suite else "coordinated-v1"), generator, arguments)
+    task = resolve_task(suites.named(suite), problem or (None if suite else PROBLEM), generator, arguments)
     if not under_traffic(task.problem):
         raise InputError(f"A load study needs traffic, and the problem {task.problem.name} has none.")
+    if "files" in task.arguments or any(task.stated.get(key) is not None for key in LOADS):
+        raise InputError(
+            "The study finds its own loads. Give the resource uses, as in --utilisation 0.2,0.4."
+        )
     shares = sorted({checks.number("utilisation", share, 0.01, 0.95) for share in utilisations})
     if not shares:
         raise InputError("Give at least one utilisation.")
     folder = None if out is None else Path(out)
-    if folder and any(folder.glob("load*.*")) and not any(folder.glob("use-*/run.json")):
+    stored = [_stored_share(path.parent) for path in folder.glob("use-*/run.json")] if folder else []
+    if folder and any(folder.glob("load*.*")) and not stored:
         raise InputError(f"{folder} holds files that a load study would replace. Choose another folder.")
     runs = {}
-    for share in shares:
+    # The stored levels come first, so that they refuse another task before anything is played.
+    for share in dict.fromkeys([*sorted(stored), *shares]):
         if options.get("progress", True):
             print(f"Playing at a resource use of {share:.0%}.", file=sys.stderr)
         own = folder and folder / f"use-{100 * share:g}"
         runs[share] = benchmark(
             policies or task.problem.rival or "all", _at(task, share), networks=networks, out=own, **options
         )
-    study = LoadStudy(runs, uncovered_share(task.generator, runs[shares[0]].seeds[:COVERAGE_NETWORKS]))
+    uncovered = uncovered_share(task.generator, runs[shares[0]].seeds[:COVERAGE_NETWORKS])
     if folder:
-        study.write(folder)
-    return study
+        LoadStudy(dict(sorted(runs.items())), uncovered).write(folder)
+    return LoadStudy({share: runs[share] for share in shares}, uncovered)
+
+
+def _stored_share(folder: Path) -> float:
+    share = (runner.stored_settings(folder, KIND).get("arguments") or {}).get("utilisation")
+    return checks.number(f"The utilisation of the run in {folder}", share, 0.01, 0.95)
 
 
 def uncovered_share(generator: Any, seeds: Sequence[int]) -> float:

@@ -1,24 +1,36 @@
-"""What is played: a problem, its networks and its environment's arguments. No policy may change it."""
+"""What is played: a problem, its networks and its environment's arguments. No policy may change it.
+
+`resolve_task` is the one place that merges a suite, an ID's defaults, a file of settings, keywords and a
+trace. Every command then takes the `Task`.
+"""
 
 import inspect
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import gymnasium
 
-from prm_env import InputError, Problem, find_problem, make_generator
+from prm_baselines import Policy
+from prm_baselines.policy import for_problem
+from prm_bench.evaluation.identity import networks_identity, plain
+from prm_bench.evaluation.policies import resolve
+from prm_env import InputError, Problem, checks, find_problem, inputs, make_generator
+from prm_env.envs.arguments import config_settings
+from prm_env.envs.specs import LOADS
 from prm_env.envs.traffic import TrafficEnv
-from prm_env.inputs.settings import KNOWN, MAX_CONFIG_BYTES, read_config
-from prm_env.tables.source import read_source
+from prm_env.inputs.settings import KNOWN
+from prm_env.seeds import SPLITS, split_seeds
+from prm_env.stored_settings import as_settings
 from prm_env.traffic import TrafficConfig
 
-TRAFFIC = {one.name for one in fields(TrafficConfig)} | {"utilisation"}
+TRAFFIC = {one.name for one in fields(TrafficConfig)} | set(LOADS)
 # How a policy sees, acts and is rewarded. None of these changes the networks, the traffic or the score.
 POLICY_ARGUMENTS = ("observer", "actions", "demand", "discrete", "reward", "reward_scope", "render_mode")
 POLICY_OPTIONS = ("solver", "clairvoyant")
 _SNAPSHOT_ONLY = ("max_demand_mbps", "asymmetry", "traffic_distance", "switchable_share")
+_SET_BY_A_TRACE = (*LOADS, "file_mb", "uplink_share", "load_spread_db")
 
 
 @dataclass(frozen=True)
@@ -29,30 +41,141 @@ class Task:
         generator: draws the networks; None for a problem that has none.
         arguments: further keywords of the environment.
         suite: the `Suite` that it is, if any.
+        changed_from: the `Suite` that it would be without the user's keywords.
         variant: the environment ID whose defaults it has, if that is not the problem's own.
+        toggles: False forbids changes of direction, in a problem that has them.
+        stated: the user's own keywords.
+        traffic: that of the environment, once the task is `checked`.
     """
 
     problem: Problem
     generator: Any
     arguments: Mapping[str, Any] = field(default_factory=dict)
     suite: Any = None
+    changed_from: Any = None
     variant: str | None = None
+    toggles: bool = True
+    stated: Mapping[str, Any] = field(default_factory=dict)
+    traffic: TrafficConfig | None = None
 
-    def policy_spec(self, name: str) -> str:
-        """A bare name with the options that the suite has tuned for it."""
-        tuned = self.suite.tuned if self.suite else ()
-        return next((spec for spec in tuned if spec.partition(",")[0] == name), name)
+    @property
+    def env_id(self) -> str:
+        return self.variant or self.problem.env_id
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Of the environment, besides `generator`. A load that has been found replaces its utilisation."""
+        found = dict(self.arguments) | ({"toggles": self.toggles} if self.problem.toggles else {})
+        if self.traffic and found.pop("utilisation", None) is not None:
+            found["load_mbps"] = self.traffic.load_mbps
+        return found
+
+    def make(self, **choices: Any) -> Any:
+        """The environment, without Gymnasium's wrappers."""
+        return self.problem.make(self.generator, **self.keywords | choices)
+
+    def keywords_of_id(self) -> dict[str, Any]:
+        """With these, any form of `env_id` plays this task. They leave out what the ID has registered."""
+        registered, own = gymnasium.spec(self.env_id).kwargs, self.keywords
+        changed = {
+            key: one
+            for key, one in own.items()
+            if key in self.stated or key not in registered or one != registered[key]
+        }
+        networks = {"generator": self.generator} if self.generator else {}
+        return dict.fromkeys(set(registered) - set(own)) | changed | networks
+
+    def checked(self, stored: Mapping[str, Any] | None = None) -> "Task":
+        """The task with its `traffic`, or an error if the environment refuses it.
+
+        A resumed run passes its `stored` settings, and plays the load that it found without searching again.
+        """
+        load = {}
+        if self.arguments.get("utilisation") is not None and stored and stored.get("traffic"):
+            load = {"utilisation": None, "load_mbps": stored["traffic"]["load_mbps"]}
+        env = self.make(**load)
+        return replace(self, traffic=env.traffic) if under_traffic(self.problem) else self
+
+    def identity(self, seed: int, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """What a run's folder stores and compares, as JSON. `stored` is what it holds already."""
+        # An object's hash can change between releases, so a replay decides whether it is the same.
+        hashes = stored.get("arguments") or {}
+        arguments = plain(dict(self.arguments)) | {
+            key: as_settings(one) if key == "files" else hashes[key]
+            for key, one in self.arguments.items()
+            if key == "files" or (callable(one) and key in hashes)
+        }
+        return {
+            "suite": self.suite and self.suite.name,
+            "changed_from": self.changed_from and self.changed_from.name,
+            "environment": f"prm_env:{self.problem.env_id}",
+            "variant": self.variant,
+            "arguments": arguments or None,
+            "toggles": self.toggles and self.problem.toggles,
+            **networks_identity(self.generator, seed, stored),
+            # These follow from the rest, and only serve to show the results. A resumed run keeps its own.
+            "warnings": stored.get("warnings")
+            if stored
+            else [*inputs.reading_warnings(self.generator)] or None,
+            "traffic": stored.get("traffic") if stored else as_settings(self.traffic),
+        }
+
+    def policy(self, spec: str) -> Policy:
+        """The policy that this text names. A bare name gets the options that the suite has tuned for it."""
+        tuned = getattr(self.suite or self.changed_from, "tuned", ())
+        return resolve(
+            next((one for one in tuned if one.partition(",")[0] == spec), spec), problem=self.problem
+        )
+
+    def choices(self, policy: Policy) -> dict[str, dict[str, Any]]:
+        """A policy's `env_arguments` and `reset_options`. Any that would change the task is refused."""
+        policy, own = for_problem(policy, self.problem.name), self.keywords
+        choices = {kind: dict(getattr(policy, kind, {})) for kind in ("env_arguments", "reset_options")}
+        for kind, allowed in (("env_arguments", POLICY_ARGUMENTS), ("reset_options", POLICY_OPTIONS)):
+            for key, value in choices[kind].items():
+                # Only the author of another problem knows what its further keywords mean.
+                foreign = not _is_shipped(self.problem) and key not in {*own, *KNOWN, *TRAFFIC, "generator"}
+                repeated = isinstance(value, str | int | float) and value == own.get(key)
+                if not (key in allowed or foreign or repeated or (key == "toggles" and value is False)):
+                    raise InputError(
+                        f"A policy's {kind} may not set {key}, since it would then be scored on another "
+                        f"task. They may set {', '.join(allowed)}."
+                    )
+        return choices
+
+    def make_for(self, policy: Policy) -> Any:
+        """The environment with the policy's own observer, actions and reward."""
+        return self.make(**self.choices(policy)["env_arguments"])
 
 
-def make_task(problem: Any = None, generator: Any = None, keywords: Mapping[str, Any] | None = None) -> Task:
-    """The task of a problem or an environment ID, with keywords as for `gymnasium.make`.
+def resolve_task(
+    suite: Any = None,
+    problem: Any = None,
+    generator: Any = None,
+    keywords: Mapping[str, Any] | None = None,
+    *,
+    trace: Mapping[str, Any] | None = None,
+    build: Callable[..., Any] | None = None,
+) -> Task:
+    """The task of a suite, a problem or an environment ID; without one, of the first problem that fits.
 
-    Without a problem, it is the first that fits the networks.
+    Args:
+        suite: a `Suite`, or a `Task` that is returned as it is.
+        keywords: as for `gymnasium.make`. They override a `config` file, which overrides the suite or ID.
+        trace: keywords of `read_trace`, and the `seed` if only one network will play it.
+        build: makes the generator from its settings, instead of the problem's own function.
     """
-    found, variant, settings, arguments = split_keywords(problem, keywords or {})
+    stated = dict(keywords or {})
+    is_changed = trace or set(stated) - {"toggles"}
+    if suite is not None and (problem or generator or (isinstance(suite, Task) and is_changed)):
+        raise InputError("A suite names its problem and its networks. Give either a suite or a problem.")
+    if isinstance(suite, Task):
+        return replace(suite, **stated)
+    found, variant, settings, arguments = split_keywords(problem, stated, suite)
+    toggles = arguments.pop("toggles", True) if not found or _is_shipped(found) or found.toggles else True
     if generator is None:
         make = found.generator if found else make_generator
-        generator = make and make(**settings)
+        generator = make and (build or make)(**getattr(make, "keywords", {}) | settings)
     elif settings:
         raise InputError(
             f"The networks are set twice: by generator, and by {', '.join(settings)}"
@@ -62,10 +185,8 @@ def make_task(problem: Any = None, generator: Any = None, keywords: Mapping[str,
     elif not all(hasattr(generator, name) for name in ("n_users", "n_cells", "duplex")):
         raise InputError("generator must have n_users, n_cells and duplex, as make_generator's have.")
     found = found or find_problem(generator)
-    if under_traffic(found):
-        if idle := [key for key in _SNAPSHOT_ONLY if key in settings]:
-            warnings.warn(f"Under traffic, {' and '.join(idle)} changes nothing.", stacklevel=2)
-    elif _is_shipped(found) and (traffic := [key for key in arguments if key in TRAFFIC]):
+    traffic = [key for key in arguments if key in TRAFFIC and _is_shipped(found)] + ["--trace"] * bool(trace)
+    if traffic and not under_traffic(found):
         raise InputError(
             f"{traffic[0]} describes traffic, and {found.name} has none. Add --problem coordinated."
         )
@@ -73,60 +194,76 @@ def make_task(problem: Any = None, generator: Any = None, keywords: Mapping[str,
         inspect.signature(found.env_class()).bind_partial(**arguments)
     except TypeError as error:
         raise InputError(f"The environment of {found.name} {error}.") from None
-    return Task(found, generator, arguments, variant=variant)
+    origin = {"changed_from" if is_changed else "suite": suite, "variant": variant, "stated": stated}
+    task = Task(found, generator, arguments, toggles=checks.flag("toggles", toggles), **origin)
+    idle = [f"Under traffic, {key}" for key in _SNAPSHOT_ONLY if key in settings and under_traffic(found)]
+    if not (task.toggles or found.toggles):
+        idle.append(f"Since {found.name} has no toggles, --no-toggles")
+    if (
+        "receiver" in stated
+        and arguments.get("antennas", getattr(found.env_class(), "defaults", {}).get("antennas", 1)) == 1
+    ):
+        idle.append("With one antenna, --receiver")
+    if (trace or "files" in arguments) and "cell_load" in settings | config_settings(settings):
+        idle.append("Since the trace gives the files, --cell-load")
+    for what in idle:
+        warnings.warn(f"{what} changes nothing.", stacklevel=2)
+    return _with_trace(task, **trace) if trace else task
 
 
 def split_keywords(
-    clue: Any, keywords: Mapping[str, Any]
+    clue: Any, keywords: Mapping[str, Any], suite: Any = None
 ) -> tuple[Problem | None, str | None, dict[str, Any], dict[str, Any]]:
     """The problem, its variant ID, the settings of its generator and the other arguments of its environment.
 
-    A variant's registered defaults fill in what `keywords` leave open.
+    The suite, or the ID's registered defaults, fill in what `keywords` and their `config` leave open.
     """
-    problem, variant, defaults = clue and find_problem(clue), None, {}
+    clue = suite.problem if suite else clue
+    problem, variant, registered = clue and find_problem(clue), None, {}
     if isinstance(clue, str) and (env_id := clue.rpartition(":")[2]) not in (problem.name, problem.env_id):
-        variant, defaults = env_id, dict(gymnasium.spec(env_id).kwargs)
-    if {"load_mbps", "utilisation"} & set(keywords):
-        defaults = {key: value for key, value in defaults.items() if key not in ("load_mbps", "utilisation")}
-    merged, scenario = dict(keywords), {*KNOWN, "config"}
-    if problem and under_traffic(problem):
+        variant, registered = env_id, gymnasium.spec(env_id).kwargs
+    scenario, has_traffic = {*KNOWN, "config"}, problem and under_traffic(problem)
+    in_file = config_settings(keywords) if has_traffic or suite or variant else {}
+    if has_traffic:
         # `fading` and `uplink_share` belong to the traffic here, wherever they are written.
         scenario -= TRAFFIC
-        stated = read_config(read_source(path, MAX_CONFIG_BYTES)) if (path := merged.get("config")) else {}
-        merged = {key: value for key, value in stated.items() if key in TRAFFIC} | merged
-        defaults = {key: value for key, value in defaults.items() if key not in stated}
+        keywords = {key: value for key, value in in_file.items() if key in TRAFFIC} | dict(keywords)
     elif problem and not _is_shipped(problem):
         own = inspect.signature(problem.env_class()).parameters
         scenario = scenario - set(own) if problem.generator else set()
-    merged = defaults | merged
-    settings = {key: merged.pop(key) for key in list(merged) if key in scenario}
-    return problem, variant, settings, merged
+    overridden = {*in_file, *(LOADS if any(keywords.get(key) is not None for key in LOADS) else ())}
+
+    def split(given: Mapping[str, Any]) -> list[dict[str, Any]]:
+        return [
+            {key: one for key, one in given.items() if (key in scenario) == side} for side in (True, False)
+        ]
+
+    defaults = (suite.settings, suite.arguments) if suite else split(registered)
+    settings, arguments = (
+        {key: one for key, one in default.items() if key not in overridden} | given
+        for default, given in zip(defaults, split(keywords), strict=True)
+    )
+    return problem, variant, settings, arguments
+
+
+def _with_trace(task: Task, seed: int | None = None, **reading: Any) -> Task:
+    """The task with a table's rows as its files, in place of the load that its suite or ID has."""
+    if set(task.stated) & set(_SET_BY_A_TRACE):
+        raise InputError("--trace gives the files, so leave out --load, --file-size and the like.")
+    task = replace(task, arguments={k: one for k, one in task.arguments.items() if k not in _SET_BY_A_TRACE})
+    traffic = task.make(load_mbps=0).traffic
+    seeds = [one for split in SPLITS for one in split_seeds(split, 2)] if seed is None else [seed]
+    network, *others = map(task.generator, seeds)
+    if any(other.user_ids != network.user_ids for other in others):
+        raise InputError("A trace belongs to its users, and each network draws others. Leave --users out.")
+    rows = inputs.read_trace(network=network, seconds=traffic.seconds, **reading)
+    if traffic.warmup_s and not (rows[:, 0] < 0).any():
+        warnings.warn("The trace has no files for the warm-up, so the queues begin empty.", stacklevel=3)
+    return replace(task, arguments={**task.arguments, "files": rows})
 
 
 def under_traffic(problem: Problem) -> bool:
     return bool(problem.env) and issubclass(problem.env_class(), TrafficEnv)
-
-
-def policy_choices(policy: Any, problem: Problem, arguments: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """A policy's `env_arguments` and `reset_options`. Any that would change the task is refused."""
-    choices = {kind: dict(getattr(policy, kind, {})) for kind in ("env_arguments", "reset_options")}
-    for kind, allowed in (("env_arguments", POLICY_ARGUMENTS), ("reset_options", POLICY_OPTIONS)):
-        for key, value in choices[kind].items():
-            # Only the author of another problem knows what its further keywords mean.
-            foreign = not _is_shipped(problem) and key not in {
-                *arguments,
-                *KNOWN,
-                *TRAFFIC,
-                "generator",
-                "files",
-            }
-            repeated = isinstance(value, str | int | float) and value == arguments.get(key)
-            if not (key in allowed or foreign or repeated or (key == "toggles" and value is False)):
-                raise InputError(
-                    f"A policy's {kind} may not set {key}, since it would then be scored on another task. "
-                    f"They may set {', '.join(allowed)}."
-                )
-    return choices
 
 
 def _is_shipped(problem: Problem) -> bool:

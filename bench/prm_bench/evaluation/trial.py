@@ -5,21 +5,19 @@ import hashlib
 import math
 import secrets
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import gymnasium
 import numpy as np
 from numba.core import event
 
 from prm_baselines import Policy, play
 from prm_baselines.policy import for_problem
-from prm_bench.evaluation.identity import hints, identity, plain, user_modules
-from prm_bench.evaluation.task import policy_choices
+from prm_bench.evaluation.identity import decided_by_replay, identity, plain
+from prm_bench.evaluation.task import Task
 from prm_bench.runner.series import Series, seeded_globals
-from prm_env import InputError, Problem, find_problem, problems, register_problem
-from prm_env.envs.muting.problem import DOWNLINK
+from prm_env import InputError, problems, register_problem
 from prm_env.traffic import TrafficMetrics
 
 _BY_USER = ("user_throughput_5", "user_throughput_mean")
@@ -40,26 +38,18 @@ _warm: set[str] = set()
 class Trial:
     """Plays a policy at a seed. With `slots`, it also replays the result on a grid of so many slots."""
 
-    generator: Any
+    task: Task
     policy: Policy
-    arguments: Mapping[str, Any] = field(default_factory=dict)
     slots: int | None = None
-    problem: Problem = DOWNLINK
     token: str = field(default_factory=lambda: secrets.token_hex(8))
 
-    def prepare(self) -> tuple[Policy, Any]:
-        """The policy that plays this problem, and an environment for it."""
-        policy = for_problem(self.policy, self.problem.name)
-        own = policy_choices(policy, self.problem, self.arguments)["env_arguments"]
-        return policy, self.problem.make(self.generator, **{**self.arguments, **own})
-
     def __call__(self, seed: int) -> dict[str, Any]:
-        problem = self.problem
+        problem, generator = self.task.problem, self.task.generator
         if problem.name not in problems():
             # A worker has not run the code that registered a user's problem.
             register_problem(problem)
-        policy, env = self.prepare()
-        network = self.generator(seed) if problem.snapshot and self.generator else None
+        policy, env = for_problem(self.policy, problem.name), self.task.make_for(self.policy)
+        network = generator(seed) if problem.snapshot and generator else None
         episode, times = _timed(policy, env, seed, network)
         if self.token not in _warm and times["seconds"] < NEGLIGIBLE_START_SECONDS:
             # A process's first episode also pays for imports and cold caches.
@@ -86,17 +76,16 @@ class Trial:
 
     def series(self, name: str, seeds: Sequence[int], **known: Any) -> Series:
         """This trial as the runner's unit of work. Its settings are the policy's identity and `known`."""
-        policy = for_problem(self.policy, self.problem.name)
-        modules = {*user_modules(policy), *user_modules(self.problem.env_class())}
+        task, policy = self.task, for_problem(self.policy, self.task.problem.name)
         try:
-            choices = {
-                k: plain(one) for k, one in policy_choices(policy, self.problem, self.arguments).items()
-            }
+            choices = {kind: plain(one) for kind, one in task.choices(policy).items()}
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        objects = {key: one for key, one in task.arguments.items() if callable(one)} | known
+        found = identity(policy, task.generator, task.problem.env_class(), *objects.values())
         # The first runs did not record the choices, and an object's hash can change between releases.
-        uncertain = (*hints(policy), *choices, *(key for key, value in known.items() if callable(value)))
-        return Series(name, self, seeds, identity(policy) | plain(known) | choices, tuple(modules), uncertain)
+        unsure = (*decided_by_replay(policy), *choices, *(key for key in objects if callable(objects[key])))
+        return Series(name, self, seeds, found | plain(objects) | choices, may_differ=unsure)
 
 
 def _action_lists(episode: Any) -> list[Any]:
@@ -117,11 +106,6 @@ def _timed(policy: Policy, env: Any, seed: int, network: Any) -> tuple[Any, dict
         seconds, cpu_seconds = np.maximum(_clocks() - began - compiling.spent, 0).round(6).tolist()
     decision = round(max(deciding.spent, 0) / deciding.decisions, 9)
     return episode, {"seconds": seconds, "cpu_seconds": cpu_seconds, "decision_seconds": decision}
-
-
-def environment(generator: Any, **arguments: Any) -> gymnasium.Env[Any, Any]:
-    """The environment of the first problem that fits these networks."""
-    return find_problem(generator).make(generator, **arguments)
 
 
 def copied(policy: Policy) -> Policy:

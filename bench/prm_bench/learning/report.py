@@ -1,5 +1,6 @@
 """A run of `prm learn` as a table and as a picture."""
 
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from matplotlib import ticker
 from scipy import stats
 
+from prm_bench.evaluation.leaderboard import run_title
 from prm_bench.evaluation.statistics import Estimate
 from prm_bench.output import drawing
 from prm_bench.output.tables import MISSING, Table
@@ -43,9 +45,9 @@ class LearningReport:
     """The `curves` and the `baselines`' ratios of a run in which the reference has played every network."""
 
     def __init__(self, record: Record) -> None:
-        settings, problem = record.settings, find_problem(record.settings["problem"])
+        settings, problem = record.settings, find_problem(record.settings["environment"])
         seeds, self.score = split_seeds(settings["split"], settings["networks"]), problem.score
-        self.title = f"{settings['environment']}, {len(seeds)} {settings['split']} networks"
+        self.settings, self.title = settings, run_title(settings, problem)
         self.label = f"{self.score.heading} × {problem.reference}"
         reference = [row.get(self.score.name) for row in record.values(problem.reference).values()]
         if not any(reference):
@@ -67,6 +69,10 @@ class LearningReport:
                 self.curves[name] = Curve(rows[0]["steps"], ratio([row["scores"] for row in rows]), slowest)
             elif len(rows) == len(seeds):
                 self.baselines[name] = ratio([row.get(self.score.name) for row in rows])
+
+    def as_json(self) -> dict[str, Any]:
+        curves = {name: vars(one) | {"ratios": one.ratios.tolist()} for name, one in self.curves.items()}
+        return {"version": 1, "settings": self.settings, "curves": curves, "baselines": self.baselines}
 
     def table(self) -> Table:
         worst = min if self.score.better == "higher" else max
@@ -97,7 +103,8 @@ class LearningReport:
         for index, (name, ratio) in enumerate(self.baselines.items()):
             dashes, shade = drawing.DASHES[index % 4], str(index // 4 % 2 * 0.6)
             axes.axhline(ratio, label=name, color=shade, linestyle=dashes, linewidth=1)
-        axes.set(title=self.title, xlabel="Training steps", ylim=(bottom, top))
+        axes.set_title(textwrap.fill(self.title, 70), parse_math=False, fontsize=11)
+        axes.set(xlabel="Training steps", ylim=(bottom, top))
         axes.set_ylabel(f"{self.label} ({self.score.better} is better)")
         axes.set_xlim(left=-0.02 * axes.get_xlim()[1])
         axes.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium
@@ -11,31 +11,33 @@ from prm_agents.recipes import Recipe
 from prm_baselines import as_policy, play
 from prm_bench import runner
 from prm_bench.evaluation.identity import plain
-from prm_bench.evaluation.policies import resolve
+from prm_bench.evaluation.task import POLICY_ARGUMENTS, TRAFFIC, Task, resolve_task
 from prm_bench.evaluation.trial import Trial
-from prm_env import InputError, checks, find_problem, split_seeds
+from prm_env import InputError, checks, split_seeds
+from prm_env.inputs.settings import KNOWN
 from prm_env.stored_settings import as_settings
 
-KIND = "learn"
+KIND, TIME_LIMIT = "learn", "max_episode_steps"
 
 
 @dataclass(frozen=True)
 class TrainingRun:
     """Trains at a seed. It scores the model on `networks` at the start, and after each of `points` parts."""
 
-    env_id: str
-    arguments: Mapping[str, Any]
+    task: Task
     recipe: Recipe
     networks: Sequence[int]
     points: int
 
     def __call__(self, seed: int) -> dict[str, Any]:
-        recipe = self.recipe
-        model = recipe.model(self.env_id, seed, **self.arguments)
-        # A per-cell policy brings its own view, so it plays the plain environment.
-        trained_with = {} if recipe.per_cell else recipe.arguments
-        env = gymnasium.make(self.env_id, **{**trained_with, **self.arguments})
-        metric = find_problem(env).score.name
+        recipe, task, metric = self.recipe, self.task, self.task.problem.score.name
+        # A recipe that trains on networks of its own changes the user's settings, not the task's generator.
+        own_networks = set(recipe.arguments) & set(KNOWN) - TRAFFIC
+        model = recipe.model(task.env_id, seed, **task.stated if own_networks else task.keywords_of_id())
+        # The model is scored on the baselines' task, with the observer and actions that it trained with.
+        # A per-cell policy brings its own view.
+        chosen = () if recipe.per_cell else set(recipe.arguments) & set(POLICY_ARGUMENTS) - set(task.stated)
+        env = task.make(**{key: recipe.arguments[key] for key in chosen})
         curve: dict[str, list[Any]] = {"steps": [], "cpu_seconds": [], "scores": []}
         began = 0.0
 
@@ -62,7 +64,7 @@ class TrainingRun:
 
 
 def learning_curves(
-    env_id: str,
+    env_id: str | Task,
     recipes: Mapping[str, Recipe],
     policies: Sequence[str] = (),
     *,
@@ -76,7 +78,8 @@ def learning_curves(
     """Train each recipe, and play the baselines on the networks that score it.
 
     Args:
-        env_id: for `gymnasium.make`, with `arguments`.
+        env_id: for `gymnasium.make`, with `arguments`. Their `max_episode_steps` shortens the training
+            episodes only.
         recipes: by the names of their curves.
         policies: to compare with, named as on the command line; by default the problem's rival. Its
             reference always plays.
@@ -85,20 +88,36 @@ def learning_curves(
         points: how often they are scored after the start.
         running: `out`, `jobs`, `ray`, `redo` and `progress`, as in `benchmark`.
     """
-    arguments = dict(arguments or {})
-    env: Any = gymnasium.make(env_id, **arguments).unwrapped
-    problem, scored = find_problem(env), split_seeds(split, checks.count("networks", networks, 1, 10**4))
+    task = env_id if isinstance(env_id, Task) else resolve_task(problem=env_id, keywords=arguments)
+    task, limit = _without_time_limit(task)
+    problem, scored = task.problem, split_seeds(split, checks.count("networks", networks, 1, 10**4))
     points, runs = checks.count("points", points, 1, 1000), range(checks.count("seeds", seeds, 1, 1000))
+    task = task.checked(stored := runner.stored_settings(running.get("out"), KIND))
     series = [
-        Trial(None, resolve(name, problem=problem), env.spec.kwargs, problem=problem).series(name, scored)
+        replace(Trial(task, task.policy(name)).series(name, scored), defines_task=name == problem.reference)
         for name in dict.fromkeys([problem.reference, *(policies or filter(None, [problem.rival]))])
     ]
     for name, recipe in recipes.items():
         if any(one.name == name for one in series):
             raise InputError(f"A recipe and a policy are both called {name!r}. Rename the recipe.")
         checks.count("steps", recipe.steps, 1)
-        run = TrainingRun(env_id, arguments, recipe, scored, points)
+        recipe = replace(recipe, arguments=recipe.arguments | limit)
+        run = TrainingRun(task, recipe, scored, points)
         series.append(runner.Series(name, run, runs, {"recipe": as_settings(recipe), "points": points}))
-    settings = {"environment": env.spec.id, "arguments": plain(env.spec.kwargs), "split": split}
-    settings |= {"networks": len(scored), "problem": problem.name}
-    return runner.run(KIND, settings, series, **running)
+    settings = task.identity(scored[0], stored)
+    if stored and "scenario" not in stored:
+        # The first runs kept only their keywords. The reference's replay shows whether a file has changed.
+        keywords = gymnasium.spec(task.env_id).kwargs | dict(task.stated)
+        settings = {"environment": task.env_id, "arguments": plain(keywords), "problem": problem.name}
+    return runner.run(KIND, settings | {"split": split, "networks": len(scored)}, series, **running)
+
+
+def _without_time_limit(task: Task) -> tuple[Task, dict[str, Any]]:
+    arguments, stated = dict(task.arguments), dict(task.stated)
+    stated.pop(TIME_LIMIT, None)
+    limit = (
+        {TIME_LIMIT: checks.count(TIME_LIMIT, steps, 1)}
+        if (steps := arguments.pop(TIME_LIMIT, None)) is not None
+        else {}
+    )
+    return replace(task, arguments=arguments, stated=stated), limit

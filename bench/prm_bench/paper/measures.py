@@ -8,7 +8,7 @@ import numpy as np
 import prm_env
 from prm_baselines import Episode, make, play
 from prm_baselines.successive import DEFAULT_CANDIDATES, ranking
-from prm_bench.evaluation.trial import environment
+from prm_bench.evaluation.task import resolve_task
 from prm_env import Fix, Network, Safp, reference
 from prm_env.envs import State
 from prm_env.inputs import Generator
@@ -56,7 +56,7 @@ class Protocols:
             values["fix"] = prm_env.solve(network, solver=fix).utility
         if not method.muting:
             return values
-        env = environment(self.generator, toggles=False, solver=solver)
+        env = resolve_task(generator=self.generator).make(toggles=False, solver=solver)
 
         def episode(name: str, **options: Any) -> Episode:
             return play(make(name, **options), env, seed, network=network)
@@ -95,7 +95,9 @@ class Curves:
 
     def __call__(self, seed: int) -> dict[str, Any]:
         network = self.generator(seed)
-        muted = play(make("successive"), environment(self.generator), seed, network=network).muted
+        muted = play(
+            make("successive"), resolve_task(generator=self.generator).make(), seed, network=network
+        ).muted
         values: dict[str, Any] = {"by_count": utility_by_count(network).tolist(), "count": int(muted.sum())}
         for name, users in (("none", None), ("successive", muted)):
             curve = prm_env.budget_curve(network, BUDGETS, users)
@@ -116,7 +118,7 @@ class CrossCheck:
 
     def __call__(self, seed: int) -> dict[str, Any]:
         network = self.generator(seed)
-        env = environment(self.generator, toggles=False)
+        env = resolve_task(generator=self.generator).make(toggles=False)
         chosen = play(make("successive", trigger=False), env, seed, network=network)
         plain, limits = reference.solve(network), prm_env.limits(network)
         model = reference.DenseModel.of(network)

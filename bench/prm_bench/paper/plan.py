@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from prm_baselines import Policy
+from prm_bench.evaluation.task import resolve_task
 from prm_bench.evaluation.trial import Trial
 from prm_bench.paper.measures import CrossCheck, Curves, Method, Protocols
 from prm_bench.runner import Series
@@ -130,7 +131,9 @@ def plan(settings: Mapping[str, Any], sizes: Sizes, split: str, strong: Mapping[
             series += [protocols(variation, distance, sizes.study[1]) for distance in ENDS]
     for name, policy in strong.items():
         for users, count in zip(USERS, sizes.strong, strict=True):
-            series.append(Trial(downlink[users], policy).series(f"{name}/{users}", seeds(count)))
+            series.append(
+                Trial(resolve_task(generator=downlink[users]), policy).series(f"{name}/{users}", seeds(count))
+            )
     return series
 
 

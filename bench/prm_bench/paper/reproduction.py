@@ -92,7 +92,8 @@ def reproduce(
     for name in set(redo) - {label for one in series for label in (one.name, _part(one.name))}:
         raise unknown("part to redo", name, dict.fromkeys(_part(one.name) for one in series))
     again = [one.name for one in series if one.name in redo or _part(one.name) in redo]
-    shared = {"sizes": asdict(sizes), **networks_identity(generator, split_seeds("test", 1)[0], out, KIND)}
+    networks = networks_identity(generator, split_seeds("test", 1)[0], runner.stored_settings(out, KIND))
+    shared = {"sizes": asdict(sizes), **networks}
     record = runner.run(KIND, shared, series, out=out, jobs=jobs, ray=ray, redo=again, progress=progress)
     result = Reproduction(record, {part.name: part for part in all_evidence(record)})
     _write(result, Path(out))

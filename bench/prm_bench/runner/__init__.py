@@ -2,6 +2,6 @@
 
 from prm_bench.runner.run import run
 from prm_bench.runner.series import Row, Series
-from prm_bench.runner.store import Record, read
+from prm_bench.runner.store import Record, read, stored_settings
 
-__all__ = ["Record", "Row", "Series", "read", "run"]
+__all__ = ["Record", "Row", "Series", "read", "run", "stored_settings"]

@@ -44,7 +44,7 @@ def _pooled(
 ) -> Generator[Row, None, None]:
     calls = [joblib.delayed(attempt_pickled)(left[key], key[1]) for key in keys]
     with joblib.parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
+        "loky", inner_max_num_threads=1, initializer=start_worker, initargs=(os.getpid(),)
     ):
         # Batches would hold finished rows back, and a kill would lose them.
         rows = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls)
@@ -59,7 +59,7 @@ def _pooled(
             rows.close()
 
 
-def _start_worker(parent: int) -> None:
+def start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
 
     def watch() -> None:

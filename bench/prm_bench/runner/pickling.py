@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import cloudpickle
 
 from prm_bench.runner.series import Row, Series, attempt, failure
+from prm_bench.runner.state_digest import is_user_module
 from prm_env.errors import InputError
 
 MAX_CACHED = 128
@@ -26,8 +27,10 @@ class PickledSeries:
 def pickle_series(series: Series) -> PickledSeries:
     """Pickle a series, with the user's modules if possible, since a cluster's nodes lack the files."""
     problem = None
-    for names in (series.modules, ()):
-        modules = [sys.modules[name] for name in names]
+    # Only the parts that the series uses are pickled, however deep inside it they are.
+    own = [name for name, one in [*sys.modules.items()] if hasattr(one, "__file__") and is_user_module(name)]
+    for names in ({*own, *series.modules}, ()):
+        modules = {sys.modules[name].__name__: sys.modules[name] for name in names}.values()
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:

@@ -20,9 +20,9 @@ TOLERANCE = 1e-5
 def recheck(record: Record, series: Sequence[Series], measure: Callable[[list[Task]], Iterable[Row]]) -> None:
     """Refuse a series that no longer gives its stored rows.
 
-    A few rows are measured again; all of them if one of the series' `hints` has changed or is unknown.
+    A few rows are measured again; all of them if a setting in `may_differ` has changed or is unknown.
     """
-    by_name = {one.name: one for one in series if one.hints is not None and record.values(one.name)}
+    by_name = {one.name: one for one in series if one.may_differ is not None and record.values(one.name)}
     suspect = {name for name, one in by_name.items() if _may_have_changed(one, record.series[name])}
     tasks = []
     for name, one in by_name.items():
@@ -41,9 +41,13 @@ def recheck(record: Record, series: Sequence[Series], measure: Callable[[list[Ta
     name, seed = changed.series, changed.seed
     (again,) = measure([(by_name[name], seed)])
     if name in suspect or changed.error or not _change(changed, again):
+        what = f"at seed {seed}, {_change(record.rows[name, seed], changed)}"
+        if by_name[name].defines_task:
+            raise InputError(
+                f"The folder holds a run on another task: for {name} {what}. Choose another folder."
+            )
         raise InputError(
-            f"{name} has changed since its stored results were made: at seed {seed}, "
-            f"{_change(record.rows[name, seed], changed)}. "
+            f"{name} has changed since its stored results were made: {what}. "
             f"Choose another folder, or discard those results with --redo {name}."
         )
     warnings.warn(
@@ -55,8 +59,9 @@ def recheck(record: Record, series: Sequence[Series], measure: Callable[[list[Ta
 
 
 def _may_have_changed(one: Series, stored: dict[str, Any]) -> bool:
-    hinted = {key: one.settings[key] for key in one.hints or ()}
-    return None in hinted.values() or bool(differences({key: stored.get(key) for key in hinted}, hinted))
+    now = {key: one.settings[key] for key in one.may_differ or () if key in one.settings}
+    before = {key: stored.get(key) for key in one.may_differ or ()}
+    return None in now.values() or bool(differences(before, now))
 
 
 def _change(old: Row, new: Row) -> str | None:

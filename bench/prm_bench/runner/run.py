@@ -2,16 +2,14 @@
 
 import os
 import sys
-import time
-from collections.abc import Callable, Collection, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import joblib
-from rich import progress as bar
-from rich.console import Console
+from tqdm import tqdm
 
 from prm_bench.output.text import terminal
 from prm_bench.runner import cluster, local, store
@@ -59,10 +57,8 @@ def run(
             return
         if progress:
             print(f"Checking {len(tasks):,} stored results by measuring them again.", file=sys.stderr)
-        with _progress_bar(0, len(tasks), progress) as advance, closing(measure(tasks)) as rows:
-            for row in rows:
-                yield row
-                advance()
+        with closing(measure(tasks)) as rows:
+            yield from with_progress(rows, 0, len(tasks), progress)
 
     with ExitStack() as stack:
         if ray is not None:
@@ -78,12 +74,10 @@ def run(
         tasks = [(series[i], seed) for _, i, seed in order if not record.done(series[i].name, seed)]
         if not tasks:
             return record
-        rows = measure(tasks)
         try:
-            with _progress_bar(len(order) - len(tasks), len(order), progress) as advance, closing(rows):
-                for row in rows:
+            with closing(measure(tasks)) as rows:
+                for row in with_progress(rows, len(order) - len(tasks), len(order), progress):
                     save(row)
-                    advance()
         except KeyboardInterrupt:
             if progress and folder is not None:
                 print(f"Stopped. The same command resumes the run in {terminal(folder)}.", file=sys.stderr)
@@ -91,32 +85,19 @@ def run(
     return record
 
 
-@contextmanager
-def _progress_bar(done: int, total: int, show: bool) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal, and a line now and then in a log."""
-    console = Console(stderr=True)
+def with_progress(rows: Iterable[Any], done: int, total: int, show: bool, what: str = "") -> Any:
+    """The rows, counted by a bar on a terminal, and now and then in a log."""
     if show and done:
         print(f"Resuming: {done:,} of {total:,} results are already there.", file=sys.stderr)
-    if show and (console.is_terminal or console.is_jupyter):
-        columns = (
-            bar.BarColumn(),
-            bar.MofNCompleteColumn(),
-            bar.TimeElapsedColumn(),
-            bar.TimeRemainingColumn(),
-        )
-        with bar.Progress(
-            *columns, console=console, transient=True, refresh_per_second=2, redirect_stdout=False
-        ) as meter:
-            task = meter.add_task("", total=total, completed=done)
-            yield lambda: meter.advance(task)
-        return
-    began = said = time.monotonic()
-
-    def advance() -> None:
-        nonlocal done, said
-        done += 1
-        if show and time.monotonic() > said + SECONDS_BETWEEN_LINES:
-            said = time.monotonic()
-            print(f"{done:,} of {total:,} after {said - began:.0f} s", file=sys.stderr, flush=True)
-
-    yield advance
+    pause = 0.5 if sys.stderr.isatty() else SECONDS_BETWEEN_LINES
+    return tqdm(
+        rows,
+        what,
+        total=total,
+        initial=done,
+        leave=False,
+        mininterval=pause,
+        miniters=1,
+        delay=pause,
+        disable=not show,
+    )

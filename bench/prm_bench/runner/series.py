@@ -24,9 +24,10 @@ class Series:
         measure: from a seed to JSON values. It must depend on nothing but the seed.
         seeds: what to measure.
         settings: JSON that decides the results. A run resumes only if it is unchanged.
-        modules: the user's own modules that `measure` needs, which a worker may be unable to import.
-        hints: if given, resuming measures some stored rows again before it trusts them. These are the keys
-            of `settings` that may differ; if one does, or is None, every stored row is measured again.
+        modules: further modules to send to a worker. The user's loose files are sent anyway.
+        may_differ: keys of `settings` that can change while the results do not. With it, resuming measures
+            some stored rows again before it trusts them: all of them if such a key differs, or is None.
+        defines_task: other series are judged against it and are never measured again, so it cannot be redone.
     """
 
     name: str
@@ -34,7 +35,8 @@ class Series:
     seeds: Sequence[int]
     settings: dict[str, Any] = field(default_factory=dict)
     modules: tuple[str, ...] = ()
-    hints: tuple[str, ...] | None = None
+    may_differ: tuple[str, ...] | None = None
+    defines_task: bool = False
 
 
 @dataclass(frozen=True)

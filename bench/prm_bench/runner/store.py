@@ -14,7 +14,7 @@ from typing import Any
 
 import prm_env
 from prm_bench.runner.series import Row, Series
-from prm_env.atomic import check_target, write_text
+from prm_env.atomic import check_target, naming, write_text
 from prm_env.errors import InputError, unknown
 from prm_env.stored_settings import differences
 
@@ -81,6 +81,9 @@ def read(folder: str | os.PathLike[str], kind: str) -> Record:
         raise InputError(f"{path} has format version {version}; this prm-env reads {VERSION}. Upgrade it.")
     if record.kind != kind:
         raise InputError(f"{folder} holds a run of prm {record.kind}, not of prm {kind}.")
+    for settings in record.series.values():
+        if isinstance(settings, dict) and "reach" in settings:
+            settings["state_digest"] = settings.pop("reach")  # its name in the first releases
     journal = path.with_name(JOURNAL)
     # What follows the last line break was cut short by a kill, and is measured again.
     for number, line in enumerate(journal.read_bytes().split(b"\n")[:-1] if journal.exists() else (), 1):
@@ -92,6 +95,11 @@ def read(folder: str | os.PathLike[str], kind: str) -> Record:
         except (ValueError, TypeError):
             raise InputError(f"Line {number} of {journal} is damaged. Delete it, and run again.") from None
     return record
+
+
+def stored_settings(folder: str | os.PathLike[str] | None, kind: str) -> dict[str, Any]:
+    """The settings of the run in a folder; none if it holds no run."""
+    return read(folder, kind).settings if folder is not None and Path(folder, MANIFEST).is_file() else {}
 
 
 @contextmanager
@@ -113,36 +121,49 @@ def opened(
         yield record, record.add
         return
     _check_folder(folder)
+    path = folder / JOURNAL
     with ExitStack() as stack:
-        stack.enter_context(_locked(folder))
-        if (folder / MANIFEST).exists():
+        alone = stack.enter_context(locked(folder))
+        if resumed := (folder / MANIFEST).exists():
             record = read(folder, kind)
             if changes := differences(record.settings, settings):
                 raise InputError(
                     f"{folder} holds a run with other settings: {'; '.join(changes[:4])}. "
                     "Repeat its settings to resume it, or choose another folder."
                 )
+        before = dict(record.series)
         _add_series(record, series, redo, folder, check)
-        resumed = (folder / MANIFEST).exists()
-        if resumed:
+        cut_short = path.exists() and path.read_bytes()[-1:] not in (b"", b"\n")
+        # Otherwise the journal only grows, so that two runs without a lock keep each other's rows.
+        if redo or cut_short or any(record.series[name] != one for name, one in before.items()):
             # Before the manifest, so that no kill can leave old rows under new settings.
-            write_text(folder / JOURNAL, "".join(map(_line, record.rows.values())), overwrite=True)
+            write_text(path, "".join(map(_line, record.rows.values())), overwrite=True)
         manifest = {name: value for name, value in vars(record).items() if name != "rows"}
         text = json.dumps({"format": FORMAT, "version": VERSION, **manifest}, indent=2)
         write_text(folder / MANIFEST, text + "\n", overwrite=resumed)
-        journal = stack.enter_context((folder / JOURNAL).open("a", encoding="ascii", newline=""))
+        stack.enter_context(naming(path))
+        journal = stack.enter_context(path.open("a", encoding="ascii", newline=""))
         synced = time.monotonic()
+        lost = InputError(
+            f"Another run has written to {folder}, whose file system has no locks, and some results were not "
+            "saved. When that run has ended, the same command plays what is missing."
+        )
 
         def save(row: Row) -> None:
             nonlocal synced
             journal.write(_line(row))
             journal.flush()
             record.add(row)
+            if not (alone or os.path.samestat(os.fstat(journal.fileno()), path.stat())):
+                raise lost
             if time.monotonic() > synced + SECONDS_BETWEEN_SYNCS:
                 os.fsync(journal.fileno())
                 synced = time.monotonic()
 
         yield record, save
+        # On a network file system, two machines' appends can overwrite each other.
+        if not alone and set(record.rows) - set(read(folder, kind).rows):
+            raise lost
 
 
 def _add_series(
@@ -157,7 +178,11 @@ def _add_series(
         raise unknown("name to redo", name, [one.name for one in series])
     for one in series:
         stored = record.series.get(one.name, {})
-        settings = one.settings | {key: stored.get(key) for key in one.hints or ()}
+        settings = one.settings | {key: stored.get(key) for key in one.may_differ or ()}
+        if one.name in redo and one.defines_task and set(record.series) - set(redo):
+            raise InputError(
+                f"All stored scores refer to {one.name}. Redo them too, or choose another folder."
+            )
         if one.name in redo:
             for key in [key for key in record.rows if key[0] == one.name]:
                 del record.rows[key]
@@ -181,8 +206,8 @@ def _check_folder(folder: Path) -> None:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Keep a second run out. The system frees this lock when the process ends, however it ends.
+def locked(folder: Path) -> Iterator[bool]:
+    """Keep a second run out, and say whether that worked. The lock is freed however the process ends.
 
     Some cluster file systems have no locks. A marker file is no substitute, since another node cannot tell
     whether its owner is alive. The run then goes on unlocked, and reading still counts each row once.
@@ -200,8 +225,9 @@ def _locked(folder: Path) -> Iterator[None]:
         except (BlockingIOError, PermissionError):
             raise InputError(f"Another run is writing to {folder}. Wait for it, or stop it.") from None
         except OSError:
-            pass
-        yield
+            yield False
+        else:
+            yield True
 
 
 def _platform() -> dict[str, Any]:

@@ -10,8 +10,17 @@ import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Bools, Floats
-from prm_env.envs.arguments import Draw, choose_generator, keywords, pick, sized, takes_settings
+from prm_env.envs.arguments import (
+    Draw,
+    choose_generator,
+    config_settings,
+    keywords,
+    pick,
+    sized,
+    takes_settings,
+)
 from prm_env.envs.single import SingleEnv
+from prm_env.envs.specs import without_default_load
 from prm_env.envs.traffic.actions import ActionType, checked_actions
 from prm_env.envs.traffic.observers import TrafficObserver, TrafficShape
 from prm_env.envs.traffic.rewards import TrafficReward
@@ -21,6 +30,7 @@ from prm_env.errors import InputError
 from prm_env.inputs.generators import without_fading
 from prm_env.network import Network
 from prm_env.traffic import Files, Simulation, TrafficConfig, TrafficMetrics, TrafficState, draw_inputs
+from prm_env.traffic.arrivals import checked_trace
 from prm_env.traffic.config import SLOTS_PER_SECOND
 from prm_env.traffic.counters import Counters
 from prm_env.traffic.episode_inputs import check_directions
@@ -45,6 +55,7 @@ class TrafficEnv(SingleEnv[Simulation]):
 
     Args:
         utilisation: instead of `load_mbps`, the share of resources that the load should use without control.
+        files: instead of random files, a trace that every episode plays, as in the option of `reset`.
         reward: "queue" is minus the mean number of files in a user's queue, so an episode's sum is
             proportional to its total delay. "rate" and "delay" are dense, and `rewards.py` defines them. A
             function gets the step's `Counters`, and returns a number for each cell, or one for all.
@@ -89,6 +100,7 @@ class TrafficEnv(SingleEnv[Simulation]):
         self,
         *,
         utilisation: float | None = None,
+        files: Any = None,
         reward: str | Callable[[Counters], Any] = "queue",
         reward_scope: str = "cell",
         observer: TrafficObserver | str = "features",
@@ -97,11 +109,20 @@ class TrafficEnv(SingleEnv[Simulation]):
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
-        config = {name: settings.pop(name) for name in _CONFIG if name in settings}
+        settings = without_default_load(settings | {"utilisation": utilisation, "files": files})
+        utilisation, self._trace = settings.pop("utilisation", None), settings.pop("files")
+        # `fading` and `uplink_share` belong to the traffic here, also in a file of settings.
+        config = {name: one for name, one in config_settings(settings).items() if name in _CONFIG}
+        config |= {name: settings.pop(name) for name in _CONFIG if name in settings}
         if config.get("load_mbps") is None:
             config.pop("load_mbps", None)
-        elif utilisation is not None:
-            raise InputError("Give only one of load_mbps and utilisation: each sets the load.")
+        if utilisation is not None and ("load_mbps" in config or files is not None):
+            other = "load_mbps" if files is None else "files"
+            raise InputError(f"Give only one of {other} and utilisation: each sets the load.")
+        if files is not None:
+            if config.get("load_spread_db"):
+                raise InputError("files says which user gets what, so leave load_spread_db out.")
+            config.setdefault("load_mbps", 0)
         self.traffic, self._given = TrafficConfig(**{**self.defaults, **config}), config
         self._reward = TrafficReward(reward, reward_scope)
         self._plain_reward = self._reward == TrafficReward("queue", "cell") and not self.traffic.duplex
@@ -115,6 +136,8 @@ class TrafficEnv(SingleEnv[Simulation]):
         if utilisation is not None:
             self.traffic = replace(self.traffic, load_mbps=self._load_for(utilisation))
         self.traffic.check_size(shape.n_users, shape.n_cells)
+        if files is not None:
+            checked_trace(files, self.traffic, shape.n_users)
         self.reward_scale = SLOTS_PER_SECOND / (shape.n_users * self.traffic.period_ms)
         self.observation_space = self.observer.space(shape)
         self._reports_error_rate = "link" in self.defaults or not self.traffic.link_model.ideal
@@ -225,11 +248,10 @@ class TrafficEnv(SingleEnv[Simulation]):
         traffic, shape = self.traffic, self.shape
         if checks.flag("clairvoyant", options.get("clairvoyant", False)):
             traffic = replace(traffic, period_ms=1, delay_ms=0)
-        if options.get("files") is not None:
-            traffic = self._traffic_for_trace(options["files"], traffic)
-        inputs = draw_inputs(
-            self.generator, traffic, self.np_random, options.get("network"), options.get("files")
-        )
+        files = self._trace if options.get("files") is None else options["files"]
+        if files is not None:
+            traffic = self._traffic_for_trace(files, traffic)
+        inputs = draw_inputs(self.generator, traffic, self.np_random, options.get("network"), files)
         if (size := inputs.network.gain.shape) != (shape.n_users, shape.n_cells):
             raise InputError(
                 f"The network has {size[0]} users and {size[1]} cells, but the environment's spaces are for "

@@ -6,10 +6,10 @@ resuming would either cost as much as starting again, or miss a change that show
 
 import hashlib
 import inspect
-import pickle
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from types import CodeType
@@ -17,8 +17,10 @@ from typing import Any
 
 import numpy as np
 
-PACKAGES = ("prm_env", "prm_baselines", "prm_agents")
-MAX_OBJECTS = 10**6
+PACKAGES = ("prm_env", "prm_baselines", "prm_agents", "prm_bench")
+# What prm-env's own policies and generators are made of. Any other library may be the user's package.
+_NEUTRAL = {*PACKAGES, *sys.stdlib_module_names, "numpy", "numba", "scipy", "gymnasium"} - {"__main__"}
+MAX_OBJECTS, _TOO_MANY = 10**6, object()
 
 
 @cache
@@ -27,35 +29,62 @@ def is_user_module(module: str) -> bool:
     file = getattr(sys.modules.get(module), "__file__", None)
     if file is None:
         return module == "__main__" or module not in sys.modules
-    installed = [sysconfig.get_path(name) for name in ("purelib", "platlib", "stdlib")]
-    return module.partition(".")[0] not in PACKAGES and not any(map(Path(file).is_relative_to, installed))
+    if module.partition(".")[0] in PACKAGES or Path(file).is_relative_to(sysconfig.get_path("stdlib")):
+        return False
+    return not any(map(_holds_distributions, Path(file).parents[: module.count(".") + 2]))
 
 
-def state_digest(policy: Any) -> str | None:
-    """The SHA-256 of a policy's objects, or None if they are too many. Files and libraries are left out."""
-    digest, waiting = hashlib.sha256(), [policy]
+@cache
+def _holds_distributions(folder: Path) -> bool:
+    return folder.name in ("site-packages", "dist-packages") or any(folder.glob("*.dist-info"))
+
+
+def holds_foreign_code(root: Any) -> bool:
+    """Whether any function or class among an object's parts may be a user's."""
+    return any(
+        thing is _TOO_MANY
+        or ((inspect.isfunction(thing) or isinstance(thing, type)) and _is_foreign(str(thing.__module__)))
+        for thing in _walk(root)
+    )
+
+
+def _is_foreign(module: str) -> bool:
+    return module.partition(".")[0] not in _NEUTRAL or is_user_module(module)
+
+
+def state_digest(root: Any) -> str | None:
+    """The SHA-256 of an object and all its parts, or None if they are too many. Data files are left out."""
+    digest = hashlib.sha256()
+    for thing in _walk(root):
+        if thing is _TOO_MANY:
+            return None
+        if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
+            thing = thing.tobytes()
+        text = ascii(thing) if isinstance(thing, str | int | float | None) else type(thing).__qualname__
+        digest.update(thing if isinstance(thing, bytes) else text.encode())
+    return digest.hexdigest()
+
+
+def _walk(root: Any) -> Iterator[Any]:
+    waiting = [root]
     # The objects are kept, so that no new one gets the id of an old one.
     seen: dict[int, Any] = {}
     for _ in range(MAX_OBJECTS):
         if not waiting:
-            return digest.hexdigest()
-        thing = waiting.pop()
-        if isinstance(thing, str | bytes | int | float | None):
-            digest.update(thing if isinstance(thing, bytes) else ascii(thing).encode())
+            return
+        if isinstance(thing := waiting.pop(), str | bytes | int | float | None):
+            yield thing
         elif id(thing) not in seen:
-            seen[id(thing)] = thing
-            digest.update(type(thing).__qualname__.encode())
-            try:
+            yield seen.setdefault(id(thing), thing)
+            # Of something like a lock or an open file, the type is all that can be known.
+            with suppress(Exception):
                 waiting += _parts(thing)
-            except Exception:
-                # Such as a lock or an open file: its type is all that can be known of it.
-                continue
-    return None
+    yield _TOO_MANY
 
 
 def _parts(thing: Any) -> Iterator[Any]:
     if isinstance(thing, np.ndarray):
-        yield thing.tolist() if thing.dtype.hasobject else hashlib.sha256(thing.tobytes()).digest()
+        yield thing.tolist() if thing.dtype.hasobject else thing.shape
     elif isinstance(thing, Mapping):
         yield from thing.items()
     elif isinstance(thing, list | tuple):
@@ -76,6 +105,8 @@ def _parts(thing: Any) -> Iterator[Any]:
         yield thing.__qualname__
         if is_user_module(thing.__module__):
             yield from (thing.__bases__, {k: v for k, v in vars(thing).items() if k != "__slotnames__"})
+        elif _is_foreign(thing.__module__):
+            yield [one.__code__ for one in vars(thing).values() if inspect.isfunction(one)]
     elif isinstance(thing, property):
         yield thing.fget
     elif hasattr(type(thing), "detach") and hasattr(type(thing), "numpy"):
@@ -83,14 +114,19 @@ def _parts(thing: Any) -> Iterator[Any]:
     elif wrapped := getattr(thing, "__wrapped__", None):
         yield wrapped
     else:
-        yield from (type(thing), getattr(thing, "__dict__", None) or pickle.dumps(thing))
+        # What pickling would store, which also covers slots and objects that have no attributes.
+        yield type(thing)
+        yield getattr(thing, "__dict__", None) or [
+            list(one) if isinstance(one, Iterator) else one for one in thing.__reduce_ex__(4)[1:]
+        ]
 
 
 def _function_parts(function: Any) -> Iterator[Any]:
     yield from (function.__qualname__, function.__defaults__, function.__kwdefaults__)
     yield [cell.cell_contents for cell in function.__closure__ or ()]
-    if is_user_module(str(function.__module__)):
+    if _is_foreign(str(function.__module__)):
         yield function.__code__
+    if is_user_module(str(function.__module__)):
         names, scopes = sorted(_names(function.__code__)), [function.__globals__]
         # As in `settings.limit`, a name may also be looked up in another module of the user's.
         for scope in scopes:
