@@ -125,7 +125,7 @@ def cases():
     )
     yield (
         "train",
-        f"--policy coordinated-v1 {TRAFFIC} --load 20 --imitate 1 --episodes 4 --antennas 2 --validation 1",
+        f"--policy coordinated-v1 {TRAFFIC} --users 40 --file-size 0.2 --load 20 --imitate 1 --episodes 4 --antennas 2 --validation 1",
     )
     yield from (("report", "run"), ("reproduce", ""), ("calibrate", "--networks 1"), ("list", ""))
     yield "speed", "--only schedule --quick"
