@@ -26,13 +26,13 @@ def rebalance(network: Network, schedule: Schedule, *, seed: int = 0) -> Schedul
     wanted = network.demand > 0
     worth = np.divide(network.demand.max(), network.demand, out=np.zeros(network.n_users), where=wanted)
     source = np.arange(network.n_users) if network.per_link else network.serving
-    hushed = network.neighbours | np.eye(n, dtype=bool)
+    silenced = network.neighbours | np.eye(n, dtype=bool)
     owner = np.empty((size, n), np.int64)
     # Writable copies, because Numba compiles anew for each mix of writable and read-only arrays.
     problem = (*relative_gains(network), source.copy(), worth, network.serving.copy(), schedule.muted.copy())
     # The last steps can lower the minimum, and running again is cheaper than saving each best grid.
-    best_step = fill(*problem, hushed, order, owner, 2 * n * size)
-    fill(*problem, hushed, order, owner, best_step)
+    best_step = fill(*problem, silenced, order, owner, 2 * n * size)
+    fill(*problem, silenced, order, owner, best_step)
     balanced = Schedule(owner.T.reshape(schedule.owner.shape), schedule.muted)
     return balanced if replay(network, balanced).utility > before else schedule
 

@@ -27,7 +27,7 @@ def fill(
     worth: Floats,
     serving: Ints,
     muted: Bools,
-    hushed: Bools,
+    silenced: Bools,
     order: Ints,
     owner: Ints,
     most: int,
@@ -38,7 +38,7 @@ def fill(
         coupling, noise: relative to each user's signal.
         source: (K,) the column of `coupling` that is heard while each user is served.
         worth: (K,) the satisfaction that one nat on one block brings; 0 without demand.
-        hushed: (N, N) the cells that a cell's muted users take a block from: itself and its neighbours.
+        silenced: (N, N) the cells that a cell's muted users take a block from: itself and its neighbours.
         order: (N, size) the order in which each cell takes its blocks.
         owner: (size, N) overwritten with the result.
         most: stop after so many steps.
@@ -79,7 +79,7 @@ def fill(
 
         n_evicted = 0
         for other in range(n_cells if protect else 0):
-            if hushed[cell, other]:
+            if silenced[cell, other]:
                 reserved[block, other] = True
                 loser = owner[block, other]
                 if loser >= 0:

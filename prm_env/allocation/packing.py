@@ -40,7 +40,7 @@ def _search(neighbours: Bools, protected: Ints, room: Ints, size: int) -> Bools 
     n = len(neighbours)
     if 2 * n * size > MAX_VARIABLES:
         return None
-    listener, speaker = np.nonzero(neighbours & (protected > 0))
+    blanking, reserving = np.nonzero(neighbours & (protected > 0))
     cells = sparse.eye_array(n, format="csr")
     each, total = sparse.eye_array(size), np.ones((1, size))
     nothing = sparse.csr_array((n, n))
@@ -56,7 +56,7 @@ def _search(neighbours: Bools, protected: Ints, room: Ints, size: int) -> Bools 
             LinearConstraint(rule(cells, nothing, total), protected, protected),
             LinearConstraint(rule(nothing, cells, total), ub=room),
             LinearConstraint(rule(cells, cells, each), ub=1),
-            LinearConstraint(rule(cells[speaker], -cells[listener], each), ub=0),
+            LinearConstraint(rule(cells[reserving], -cells[blanking], each), ub=0),
         ],
         options={"time_limit": MAX_SECONDS},
     )

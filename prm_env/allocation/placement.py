@@ -48,7 +48,7 @@ def schedule(
     counts = block_counts(network, share, muted, size)
     if cell_loads(network, muted, counts).max() <= size:
         regions = _scatter(network.neighbours, _per_cell(network, counts * muted), size, rng)
-    elif packed := _squeeze(network, muted, (counts, least_counts(network, share, size)), size):
+    elif packed := _first_that_packs(network, muted, (counts, least_counts(network, share, size)), size):
         counts, regions = packed[0], packed[1][:, rng.permutation(size)]
     else:
         enough = enough_slots(network, share, muted, int(blocks), int(slots))
@@ -62,8 +62,8 @@ def schedule(
     for cell, users in enumerate(users_by_cell(network)):
         left = ~(regions[cell] | regions[network.neighbours[cell]].any(axis=0))
         for group, allowed in ((users[muted[users]], regions[cell]), (users[~muted[users]], left)):
-            if len(tenants := np.repeat(group, counts[group])):
-                owner[cell, rng.choice(np.flatnonzero(allowed), len(tenants), replace=False)] = tenants
+            if len(owners := np.repeat(group, counts[group])):
+                owner[cell, rng.choice(np.flatnonzero(allowed), len(owners), replace=False)] = owners
     return Schedule(owner.reshape(-1, slots, blocks), muted)
 
 
@@ -84,7 +84,7 @@ def _scatter(neighbours: Bools, protected: Ints, size: int, rng: np.random.Gener
     return regions
 
 
-def _squeeze(
+def _first_that_packs(
     network: Network, muted: Bools, choices: tuple[Ints, Ints], size: int
 ) -> tuple[Ints, Bools] | None:
     """The first of the counts that fit when muted blocks overlap on purpose, with their regions."""

@@ -19,7 +19,7 @@ EXACT_BELOW, EXACT_BELOW_LIVE = 1 + 4e-6, 1 + 3e-5
 ROUGH_ITERATIONS = 40
 # Fast SAFP steps half-way to T(w), and three quarters of the way between these iterations. Long first
 # strides would take all starts to the same fixed point.
-BOLD_FROM, BOLD_UNTIL = 2, 12
+LONG_STEPS_FROM, LONG_STEPS_UNTIL = 2, 12
 # It is accelerated only this close to a fixed point, so as not to change which one a start reaches.
 NEARLY_SETTLED = 1.05
 KNOWN_WITHIN = 0.3  # shares this close to a fixed point, for every user, are nearly always bound for it
@@ -38,12 +38,12 @@ as_numba_type.register(Ending, typeof(Ending.CERTIFIED))
 
 
 @inner
-def _damp(ws: Workspace, bold: bool) -> None:
-    """w ← √(w·T(w)), which has the plain iteration's fixed point and cannot oscillate; twice if `bold`."""
+def _damp(ws: Workspace, long_step: bool) -> None:
+    """w ← √(w·T(w)), which has the same fixed point and cannot oscillate; twice if `long_step`."""
     for i in range(0, len(ws.share), LANES):
         requirement = load(ws.requirement, i)
         half_way = sqrt(load(ws.share, i) * requirement)
-        store(ws.share, i, sqrt(half_way * requirement) if bold else half_way)
+        store(ws.share, i, sqrt(half_way * requirement) if long_step else half_way)
 
 
 @inner
@@ -149,7 +149,7 @@ def iterate(ws: Workspace, floor: float, live_overlap: bool, limit: int, known: 
         rough &= width > (EXACT_BELOW_LIVE if live_overlap else EXACT_BELOW)
         approaching = live_overlap and not remembered and width > NEARLY_SETTLED
         if damped or approaching:
-            _damp(ws, approaching and BOLD_FROM <= iteration < BOLD_UNTIL)
+            _damp(ws, approaching and LONG_STEPS_FROM <= iteration < LONG_STEPS_UNTIL)
             damped, narrowest = max(damped - 1, 0), 1e308
             continue
         if width < narrowest:

@@ -20,11 +20,11 @@ def strongest_neighbours(received: Floats, serving: Ints, count: int) -> Bools:
     cells and cells that are never heard are nobody's neighbour.
     """
     n_cells = received.shape[1]
-    return _name(np.ascontiguousarray(received, float), np.array(serving), min(int(count), n_cells))
+    return _pick_strongest(np.ascontiguousarray(received, float), np.array(serving), min(int(count), n_cells))
 
 
 @entry
-def _name(received: Any, serving: Any, count: int) -> Any:
+def _pick_strongest(received: Any, serving: Any, count: int) -> Any:
     n_cells = received.shape[1]
     named, score = np.zeros((n_cells, n_cells), np.bool_), np.zeros((n_cells, n_cells))
     # The last place of `best` takes the cell that a better one pushes out.

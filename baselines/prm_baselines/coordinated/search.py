@@ -193,8 +193,8 @@ def climb(o: Any, mask: Any, cells: Any, sweeps: int) -> float:
     for count in range(bands + 1):
         log_bands[count] = math.log(1 / bands + count)
     _evaluate(o, mask, now, before, False)
-    users, turn, still = 0.0, 0, 0
-    while still < len(cells) and turn < sweeps * len(cells):
+    users, turn, idle_turns = 0.0, 0, 0
+    while idle_turns < len(cells) and turn < sweeps * len(cells):
         cell, count = cells[turn % len(cells)], 0
         for band in range(bands):
             count += mask[cell, band]
@@ -212,9 +212,9 @@ def climb(o: Any, mask: Any, cells: Any, sweeps: int) -> float:
                     value -= costs[cell, a] + (a != b) * costs[cell, b]
                     if value > best:
                         best, best_a, best_b = value, a, b
-        turn, still = turn + 1, still + 1
+        turn, idle_turns = turn + 1, idle_turns + 1
         if best_a >= 0:
-            users, still = total(load_tile(values, (best_a * bands + best_b) * TILE)), 0
+            users, idle_turns = total(load_tile(values, (best_a * bands + best_b) * TILE)), 0
             _switch(mask, costs, now, switched, cell, best_a)
             if best_b != best_a:
                 _switch(mask, costs, now, switched, cell, best_b)

@@ -54,7 +54,7 @@ class Static:
         for mask, power in zip(masks[1:], np.linspace(-1, 1, self.candidates + 2)[1:-1], strict=True):
             scaled = objective._replace(active=objective.active * np.float32(SPREAD**power))
             climb(scaled, mask, np.unique(state.serving), ROUNDS)
-        best = min(np.unique(masks, axis=0)[::-1], key=lambda mask: _rehearsed_delay(state, mask, seed))
+        best = min(np.unique(masks, axis=0)[::-1], key=lambda mask: _simulated_delay(state, mask, seed))
         self._action = subband_action(state, best)
 
     def act(self, observation: Any, mask: Any) -> Any:
@@ -85,7 +85,7 @@ class Static:
         return Objective(*terms)._replace(receiver=receiver)
 
 
-def _rehearsed_delay(state: TrafficState, mask: Any, seed: int) -> float:
+def _simulated_delay(state: TrafficState, mask: Any, seed: int) -> float:
     """The mean delay that a pattern gives on the reported network, with the files and fades of `seed`."""
     traffic = replace(
         state.traffic, seconds=min(state.traffic.seconds, LONGEST_S), period_ms=1000, delay_ms=0

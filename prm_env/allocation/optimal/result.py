@@ -73,9 +73,9 @@ class Optimum(Validated):
         start, in_use = 0, network.in_use
         for pattern, row, length in zip(self.patterns, counts, _lengths(demands, counts), strict=True):
             blanked[in_use & ~pattern, start : start + length] = True
-            tenants = np.repeat(demands.users, row)
-            cells = network.serving[tenants]
-            owner[cells, start + np.arange(len(cells)) - np.searchsorted(cells, cells)] = tenants
+            owners = np.repeat(demands.users, row)
+            cells = network.serving[owners]
+            owner[cells, start + np.arange(len(cells)) - np.searchsorted(cells, cells)] = owners
             start += length
         # A run goes through a block's slots before the next block, so a large pattern is a sub-band.
         served, silent = (grid.reshape(-1, blocks, slots).swapaxes(1, 2) for grid in (owner, blanked))

@@ -22,7 +22,7 @@ from prm_env.traffic.rates import RateCurve, compiled_efficiency, tile_efficienc
 from prm_env.traffic.records import HEAD_BITS, QUEUED_BITS, ReportedState
 
 OWN, OTHERS = 0, 1  # the rows of `Forecast.value`
-NEGLIGIBLE = 0.1  # of `Forecast.unheard`
+NEGLIGIBLE = 0.1  # a cell that a flow hears below this share of its `interference_margin` is ignored
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Forecast(Record):
     n_waiting = Array(np.int64, "M")  # each scheduler's flows
     sent = Array(np.float64, "Q")  # the bits taken to have left since the report; see `catch_up`
     signal, weight, floor = Array(np.float64, "Q"), Array(np.float64, "Q"), Array(np.float64, "Q")
-    unheard = Array(np.float64, "Q")  # the disturbance up to which a flow keeps the highest efficiency
+    interference_margin = Array(np.float64, "Q")  # the most noise plus interference at full efficiency
     heard = Matrix(np.float32, "Q", "N", 2)  # from each other cell in each direction
     disturbance = Matrix(np.float32, "Q", "L")  # noise and interference under `pattern`
     efficiency = Matrix(np.float32, 3, "L")  # scratch
@@ -145,10 +145,8 @@ def read_report(f: Forecast, report: ReportedState) -> None:
         for other in range(n_cells):
             aligned += f.heard[i, other, uplink]
         usual = compiled_efficiency(f.signal[i] / aligned, curve) + 0.01
-        f.floor[i], f.unheard[i] = (
-            f.rate_floor * usual,
-            max(f.signal[i] / (report.rate_gap * 2**report.rate_cap), 1.0),
-        )
+        f.floor[i] = f.rate_floor * usual
+        f.interference_margin[i] = max(f.signal[i] / (report.rate_gap * 2**report.rate_cap), 1.0)
         head = max(report.queues[flow, HEAD_BITS] - f.sent[i], 0.0)
         f.weight[i] = (f.uplink_weight if uplink else 1.0) * math.exp(
             -f.short_file_exponent * math.log(2 * head / f.file_bits + 0.2)
@@ -208,7 +206,8 @@ def value_patterns(f: Forecast, report: ReportedState, cell: int) -> None:
         f.value[OWN, pattern] = f.value[OTHERS, pattern] = 0.0
     for i in range(report.n_waiting):
         uplink, home = divmod(np.int64(report.serving[report.waiting[i]]), len(f.pattern))
-        if home != cell and max(f.heard[i, cell, 0], f.heard[i, cell, 1]) < NEGLIGIBLE * f.unheard[i]:
+        strongest = max(f.heard[i, cell, 0], f.heard[i, cell, 1])
+        if home != cell and strongest < NEGLIGIBLE * f.interference_margin[i]:
             continue
         signal = as_tile(f.efficiency, f.signal[i])
         for at in range(0, length, TILE):

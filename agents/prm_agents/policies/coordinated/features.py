@@ -84,19 +84,19 @@ def describe_users(
     """Play one cell's scheduler through the delay, and set the features of its `rows`."""
     (count, bands), seconds = efficiency.shape, given[DELAY] / STEPS
     keep = (1 - AVERAGE_WEIGHT) ** (seconds * SLOTS_PER_SECOND)
-    usual, left, average, share, rate, claim = np.empty((6, count))
+    usual, left, average, share, rate, priority = np.empty((6, count))
     for i, row in enumerate(rows):
         usual[i] = shannon(2 / (users[layout.EXPOSURE, row] + 1e-12)) + 0.01
         left[i], average[i] = users[layout.QUEUE, row], users[layout.AVERAGE, row]
     for step in range(STEPS + 1):
         share[:] = rate[:] = 0
         for band in range(bands):
-            claims = 0.0
+            priorities = 0.0
             for i in range(count):
-                claim[i] = (efficiency[i, band] / (average[i] + 0.05 * usual[i]) + 0.01) ** 4
-                claims += claim[i] * (left[i] > 0)
+                priority[i] = (efficiency[i, band] / (average[i] + 0.05 * usual[i]) + 0.01) ** 4
+                priorities += priority[i] * (left[i] > 0)
             for i in range(count):
-                got = claim[i] / (claims + claim[i] * (left[i] <= 0)) / bands
+                got = priority[i] / (priorities + priority[i] * (left[i] <= 0)) / bands
                 share[i] += got
                 rate[i] += got * efficiency[i, band] * since[band]
         for i in range(count if step < STEPS else 0):

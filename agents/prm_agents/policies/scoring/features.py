@@ -74,9 +74,9 @@ def _ln(tile: Any) -> Any:
 @inner
 def _describe_rates(s: Workspace) -> None:
     """Set `usual`, and the flows' features of efficiency. Each busy scheduler is taken to be on air."""
-    resources, kept, by = len(s.before), len(s.signal) - 1, s.by_flow
+    resources, long_term, by = len(s.before), len(s.signal) - 1, s.by_flow
     for at in range(0, len(s.power), TILE):
-        put(lesser(get(s.n_waiting, at), 1.0), s.loudness, at)
+        put(lesser(get(s.n_waiting, at), 1.0), s.power_scale, at)
     listen(s, s.last)
     for at in range(0, s.width, TILE):
         usual = crowd = squares = as_tile(by, 0.0)
@@ -84,9 +84,9 @@ def _describe_rates(s: Workspace) -> None:
             usual += get(s.before, c, at)
         for m in range(len(s.power)):
             if s.n_waiting[m]:
-                power = get(s.power, m, kept, at)
+                power = get(s.power, m, long_term, at)
                 crowd, squares = crowd + power, squares + power * power
-        signal = get(s.signal, kept, at)
+        signal = get(s.signal, long_term, at)
         alone = _alone(s, signal)
         put(usual / resources + LEAST_EFFICIENCY, s.usual, at)
         put(_ln(get(s.usual, at) / 2.5) * 2, by, _EFFICIENCY, at)
@@ -97,7 +97,7 @@ def _describe_rates(s: Workspace) -> None:
 @inner
 def _share_out(s: Workspace, count: int) -> None:
     """Turn the row `_SHARE` from the flows' average rates, in bit/s/Hz, into their shares of the blocks."""
-    shares, sums = s.by_flow[_SHARE], s.claims
+    shares, sums = s.by_flow[_SHARE], s.share_sums
     for w in range(count):
         sums[int(s.scheduler[w])] = 1e-9
     for w in range(count):
@@ -144,27 +144,27 @@ def _describe_queues(s: Workspace, report: ReportedState) -> None:
 @inner
 def describe(s: Workspace, report: ReportedState, fades: FadeHistory) -> None:
     """Set the links, and the features in the first rows of `by_flow` and `by_scheduler`."""
-    by, shared, kept, none = s.by_flow, s.by_scheduler, len(s.signal) - 1, as_tile(s.by_flow, 0.0)
+    by, shared, long_term, none = s.by_flow, s.by_scheduler, len(s.signal) - 1, as_tile(s.by_flow, 0.0)
     predict_fades(fades, report)
     read_links(s, report, fades)
     _describe_rates(s)
     _describe_queues(s, report)
     for at in range(0, len(s.power), TILE):
-        put(get(s.loudness, at), shared, _BUSY, at)
-        put(_ln(get(shared, _WORK, at) / 0.15 + 0.1) * get(s.loudness, at), shared, _WORK, at)
+        put(get(s.power_scale, at), shared, _BUSY, at)
+        put(_ln(get(shared, _WORK, at) / 0.15 + 0.1) * get(s.power_scale, at), shared, _WORK, at)
         put(_ln(get(shared, _OTHER_FILES, at) + 1.0) * 2, shared, _OTHER_FILES, at)
         put(none, shared, _CAUSED, at)
     for at in range(0, s.width, TILE):
-        signal, rivals, losses = get(s.signal, kept, at), none, none + 0.1
+        signal, rivals, losses = get(s.signal, long_term, at), none, none + 0.1
         alone = _alone(s, signal)
         for m in range(len(s.power)):
             if s.n_waiting[m]:
-                loss = _loss(s, signal, get(s.power, m, kept, at), alone)
+                loss = _loss(s, signal, get(s.power, m, long_term, at), alone)
                 shared[_CAUSED, m] += total(loss)
                 rivals, losses = rivals + loss * loss * shared[_WORK, m], losses + loss * loss
         put(rivals / losses * 1.5, by, _RIVALS, at)
     for at in range(0, len(s.power), TILE):
-        put(_ln(get(shared, _CAUSED, at) * 2 + 0.3) * get(s.loudness, at), shared, _CAUSED, at)
+        put(_ln(get(shared, _CAUSED, at) * 2 + 0.3) * get(s.power_scale, at), shared, _CAUSED, at)
     for w in range(report.n_waiting):
         for i in range(_UPLINK, _SHARED):
             by[i, w] = shared[i, int(s.scheduler[w])]

@@ -35,14 +35,14 @@ def log(x: float) -> float:
 @inner
 def read_links(s: Workspace, report: ReportedState, fades: FadeHistory) -> None:
     """Set `scheduler`, `n_waiting`, `signal` and `power`. An uplink's waiting users take equal turns."""
-    cells, users, kept = len(s.choice), s.from_users.shape[1], len(s.signal) - 1
+    cells, users, long_term = len(s.choice), s.from_users.shape[1], len(s.signal) - 1
     bands, none = fades.predicted.shape[1], as_tile(s.power, 0.0)
     s.width = max(_padded(report.n_waiting, TILE), TILE)
     for at in range(0, len(s.power), TILE):
         put(none, s.n_waiting, at)
     last = s.width - TILE
     put(none - 1.0, s.scheduler, last)
-    for band in range(kept + 1):
+    for band in range(long_term + 1):
         put(none, s.signal, band, last)
         for m in range(len(s.power)):
             for at in range(0 if m >= cells else last, s.width, TILE):
@@ -52,7 +52,7 @@ def read_links(s: Workspace, report: ReportedState, fades: FadeHistory) -> None:
         s.n_waiting[report.serving[report.waiting[w]]] += 1
     for w in range(report.n_waiting):
         flow, own = np.int64(report.waiting[w]), np.int64(s.scheduler[w]) % cells
-        if kept < bands:  # the signal's geometric mean over the sub-bands, and the others' plain mean
+        if long_term < bands:  # the signal's geometric mean over the sub-bands, and the others' plain mean
             log_signal = 0.0
             for band in range(bands):
                 log_signal += log(fades.predicted[w, band, own] + 1e-15)
@@ -63,28 +63,28 @@ def read_links(s: Workspace, report: ReportedState, fades: FadeHistory) -> None:
                 put(mean / bands, fades.predicted, w, 0, at)
             fades.predicted[w, 0, own] = math.exp(log_signal / bands)
         for cell in range(cells):
-            s.power[cell, kept, w] = fades.level[flow, cell]
-            for band in range(kept):
+            s.power[cell, long_term, w] = fades.level[flow, cell]
+            for band in range(long_term):
                 s.power[cell, band, w] = fades.predicted[w, band, cell]
         for other in range(report.n_waiting if users else 0):
             m = int(s.scheduler[other])
             if m >= cells and m != own + cells:
                 power = s.from_users[flow if flow < users else users + own, report.waiting[other] - users]
                 s.power[m, 0, w] = s.power[m, 1, w] = s.power[m, 0, w] + power / s.n_waiting[m]
-        for band in range(kept + 1):
+        for band in range(long_term + 1):
             s.signal[band, w], s.power[own, band, w] = s.power[own, band, w], 0
 
 
 @inner
 def listen(s: Workspace, played: Any) -> None:
-    """Set `heard` and `before` for these actions, with each scheduler's power scaled by its `loudness`."""
+    """Set `heard` and `before` for these actions, with each scheduler's power times its `power_scale`."""
     cells, resources = len(played), len(s.before)
     for at in range(0, s.width, TILE):
         for c in range(resources):
             put(as_tile(s.heard, 1.0), s.heard, TOTAL, c, at)
             put(as_tile(s.heard, 0.0), s.heard, SQUARES, c, at)
     for cell in range(cells):
-        if s.loudness[cell] or s.loudness[len(s.power) - cells + cell]:
+        if s.power_scale[cell] or s.power_scale[len(s.power) - cells + cell]:
             interfere(s, cell, played[cell], 1.0)
     for at in range(0, s.width, TILE):
         for c in range(resources):
@@ -98,6 +98,6 @@ def interfere(s: Workspace, cell: int, action: int, sign: float) -> None:
     for c in range(len(s.before)):
         m = cell + (s.actions[action, c] - 1) * len(s.choice)
         for at in range(0, s.width if m >= 0 else 0, TILE):
-            part = get(s.power, m, band_of(s, c), at) * s.loudness[m]
+            part = get(s.power, m, band_of(s, c), at) * s.power_scale[m]
             add(part * sign, s.heard, TOTAL, c, at)
             add(part * part * sign, s.heard, SQUARES, c, at)

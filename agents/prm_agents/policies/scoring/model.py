@@ -73,9 +73,9 @@ FLOW_OUTPUTS = (
 SCHEDULER_OUTPUTS = (
     *SCHEDULER_TERMS,
     "price",
-    "wakes",  # to the log odds of a new file
+    "new_file",  # to the log odds of a new file
     "power",  # to the logarithm of its interference
-    "boldness",  # how much more its own flows count in its first turn
+    "own_weight",  # how much more its own flows count in its first turn
 )
 
 

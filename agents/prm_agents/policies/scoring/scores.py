@@ -43,7 +43,7 @@ def _set_parts(s: Workspace, cell: int, at: int) -> None:
             rate, sends, m = silent, get(s.allowed, c, at), cell + (use - 1) * len(s.choice)
             errors = clip((before - silent) * (1 / FAILS_AT))
             if use and (s.n_waiting[m] or not s.duplex):
-                on_air = s.loudness[m] / s.activity[m] ** 2 if s.loudness[m] else 1
+                on_air = s.power_scale[m] / s.activity[m] ** 2 if s.power_scale[m] else 1
                 part = get(s.power, m, band, at) * on_air
                 disturbed = efficiency(s, signal, heard + part, squares + part * part)
                 rate += (disturbed - silent) * s.activity[m]
@@ -89,14 +89,14 @@ def _cqi_mismatch(s: Workspace, a: int) -> tuple[Any, Any]:
 
 
 @inner
-def score_flows(s: Workspace, cell: int, boldness: float) -> None:
+def score_flows(s: Workspace, cell: int, own_weight: float) -> None:
     """Set `flow_scores` for the cell's actions, and add them to `scores`."""
     resources, y, cells = len(s.before), s.of_flow, len(s.choice)
     for at in range(0, s.width, TILE):
         _set_parts(s, cell, at)
         unit, waits = 1.0 / (get(s.usual, at) * resources), get(s.waits, at)
         own = is_value(get(s.scheduler, at), cell) + is_value(get(s.scheduler, at), cell + cells)
-        waits *= own * (boldness - 1) + 1.0
+        waits *= own * (own_weight - 1) + 1.0
         for a in range(len(s.actions)):
             rate = worth = count = flexible = as_tile(y, 0.0)
             worst = as_tile(y, _HIGH)

@@ -7,7 +7,7 @@ import numpy as np
 from prm_agents.policies.scoring.features import describe
 from prm_agents.policies.scoring.links import interfere, listen
 from prm_agents.policies.scoring.scores import crowding_by, score_flows, score_schedulers
-from prm_agents.policies.scoring.weighing import BOLDNESS, compiled_positive, weigh
+from prm_agents.policies.scoring.weighing import OWN_WEIGHT, compiled_positive, weigh
 from prm_agents.policies.scoring.workspace import Workspace, add, get, put
 from prm_env.compiler import entry, inner
 from prm_env.envs.traffic.fade_prediction import FadeHistory
@@ -35,15 +35,15 @@ def _play(s: Workspace, cell: int, sign: float) -> None:
 
 
 @entry
-def take_turn(s: Workspace, cell: int, boldness: float, chooses: bool) -> None:
-    """Score a cell's actions while the others keep theirs. Its own flows count `boldness` times."""
-    busy = s.loudness[cell] + s.loudness[len(s.power) - len(s.choice) + cell] > 0
+def take_turn(s: Workspace, cell: int, own_weight: float, chooses: bool) -> None:
+    """Score a cell's actions while the others keep theirs. Its own flows count `own_weight` times."""
+    busy = s.power_scale[cell] + s.power_scale[len(s.power) - len(s.choice) + cell] > 0
     _play(s, cell, -1.0)
     if busy:
         interfere(s, cell, s.choice[cell], -1.0)
     score_schedulers(s, cell)
     if busy or not s.duplex:
-        score_flows(s, cell, boldness)
+        score_flows(s, cell, own_weight)
     if chooses:
         best = 0
         for a in range(len(s.actions)):
@@ -76,8 +76,8 @@ def decide(s: Workspace, report: ReportedState, fades: FadeHistory, rounds: int)
             other = len(s.power) - cells + cell
             if s.n_waiting[cell] + s.n_waiting[other]:
                 m = cell if s.n_waiting[cell] else other
-                boldness = compiled_positive(np.float64(s.of_scheduler[BOLDNESS, m]) * (turn == 0))
-                take_turn(s, cell, boldness, True)
+                own_weight = compiled_positive(np.float64(s.of_scheduler[OWN_WEIGHT, m]) * (turn == 0))
+                take_turn(s, cell, own_weight, True)
     for cell in range(cells if rounds else 0):
         if not s.n_waiting[cell] + s.n_waiting[len(s.power) - cells + cell]:
             take_turn(s, cell, 1.0, True)

@@ -13,7 +13,7 @@ from prm_env.traffic.records import ReportedState
 PRICE, WAITS, SIGNAL, INTERFERENCE, OWN_FADE, OTHER_FADES, FLOOR = range(
     FLOW_OUTPUTS.index("price"), len(FLOW_OUTPUTS)
 )
-OWN_PRICE, WAKES, POWER, BOLDNESS = range(SCHEDULER_OUTPUTS.index("price"), len(SCHEDULER_OUTPUTS))
+OWN_PRICE, NEW_FILE, POWER, OWN_WEIGHT = range(SCHEDULER_OUTPUTS.index("price"), len(SCHEDULER_OUTPUTS))
 compiled_positive = inner(positive)
 
 
@@ -44,11 +44,11 @@ def clip(tile: Any) -> Any:
 
 @inner
 def weigh(s: Workspace, report: ReportedState) -> None:
-    """Run the MLPs, and apply their corrections to the links, `waits`, `activity` and `loudness`."""
-    y, own, kept = s.of_flow, s.of_scheduler, len(s.signal) - 1
+    """Run the MLPs, and apply their corrections to the links, `waits`, `activity` and `power_scale`."""
+    y, own, long_term = s.of_flow, s.of_scheduler, len(s.signal) - 1
     for at in range(0, len(s.power), TILE):
         _mlp(s.scheduler_hidden, s.scheduler_output, s.by_scheduler, own, OWN_PRICE, at)
-        odds = get(s.new_files, at) * compiled_positive(get(own, WAKES, at))
+        odds = get(s.new_files, at) * compiled_positive(get(own, NEW_FILE, at))
         put(odds / (odds + 1.0), s.activity, at)
     for at in range(0, s.width, TILE):
         _mlp(s.flow_hidden, s.flow_output, s.by_flow, y, PRICE, at)
@@ -56,15 +56,15 @@ def weigh(s: Workspace, report: ReportedState) -> None:
         put(get(s.by_flow, ONE, at) / (odds + 1.0), s.waits, at)
         put(compiled_positive(get(y, FLOOR, at)) * 0.4, y, FLOOR, at)
         gain, fade = compiled_positive(get(y, SIGNAL, at)), clip(get(y, OWN_FADE, at) * 0.3 + 0.7)
-        level = get(s.signal, kept, at)
-        for band in range(kept):
+        level = get(s.signal, long_term, at)
+        for band in range(long_term):
             put((level + (get(s.signal, band, at) - level) * fade) * gain, s.signal, band, at)
         gain, fade = compiled_positive(get(y, INTERFERENCE, at)), clip(get(y, OTHER_FADES, at) * 0.3 + 0.7)
         for m in range(len(s.power)):
             if s.duplex and not s.n_waiting[m]:
                 continue
-            level = get(s.power, m, kept, at)
-            for band in range(kept):
+            level = get(s.power, m, long_term, at)
+            for band in range(long_term):
                 put((level + (get(s.power, m, band, at) - level) * fade) * gain, s.power, m, band, at)
     for w in range(report.n_waiting):
         m = int(s.scheduler[w])
@@ -72,4 +72,5 @@ def weigh(s: Workspace, report: ReportedState) -> None:
     for at in range(0, len(s.power), TILE):
         active = get(s.activity, at)
         # Squared, since a rare strong interferer hurts less than its mean.
-        put(active * active * compiled_positive(get(own, POWER, at)) * get(s.loudness, at), s.loudness, at)
+        scale = active * active * compiled_positive(get(own, POWER, at))
+        put(scale * get(s.power_scale, at), s.power_scale, at)

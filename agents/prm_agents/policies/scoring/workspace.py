@@ -53,7 +53,7 @@ class Workspace(Record):
     scheduler, n_waiting = Array(_F, "Qp"), Array(_F, "Mp")  # each flow's, or -1; and each one's flows
     usual = Array(_F, "Qp")  # a flow's mean efficiency on all resources under the last actions
     waits, activity = Array(_F, "Qp"), Array(_F, "Mp")  # the probabilities of having data in the period
-    loudness = Array(_F, "Mp")  # scales a scheduler's interference; 0 if no flow of it is waiting
+    power_scale = Array(_F, "Mp")  # scales a scheduler's interference; 0 if no flow of it is waiting
     signal, power = Matrix(_F, "B+1", "Qp"), Matrix(_F, "M", "B+1", "Qp")  # row B is long-term
     by_flow, by_scheduler = Matrix(_F, "flow_inputs", "Qp"), Matrix(_F, "scheduler_inputs", "Mp")
     of_flow, of_scheduler = Matrix(_F, "flow_outputs", "Qp"), Matrix(_F, "scheduler_outputs", "Mp")
@@ -62,7 +62,7 @@ class Workspace(Record):
     crowding = Matrix(_F, "C", "Mp")  # under muting: the interference that a cell's new files would meet
     open_to_new = Matrix(_F, "C", "Mp")  # and their number, where the cell has the resource
     parts, cqi = Matrix(_F, 3, "C", PARTS, TILE), Matrix(_F, "C", TILE)  # scratch, as is the next
-    claims = Array(_F, "M")
+    share_sums = Array(_F, "M")
     scores, flow_scores = Array(_F, "Ap"), Matrix(_F, "A", "Qp")  # of the last cell that had a turn
 
     def __init__(self, state: TrafficState, stored: Stored[model.ScoringModelConfig]) -> None:

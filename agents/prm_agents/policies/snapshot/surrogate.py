@@ -110,8 +110,8 @@ def expand(state: State) -> Surrogate:
     chosen = ranked[: np.clip(len(ranked) // 2, MIN_MOVES, MAX_MOVES)]
     old, new = emission[:, chosen]
     # The response includes a user's echo on its own present share, which leaves with the move.
-    echo = np.einsum("me,me->m", slope[chosen], response.T[old])
-    freed, taken = (share[:, chosen] / (1 + echo))[..., None]
+    own_feedback = np.einsum("me,me->m", slope[chosen], response.T[old])
+    freed, taken = (share[:, chosen] / (1 + own_feedback))[..., None]
     return Surrogate(users[chosen], room, loads.T[new] * taken - loads.T[old] * freed)
 
 

@@ -121,8 +121,8 @@ def _cell_loss(priced: Priced, space: _Workspace, cell: int, n_free: int, row: i
         sums += lost
     whole = total(sums)
     for user in range(priced.first[cell], priced.first[cell + 1]):
-        handicap = space.top[cell] - space.worth[user]
-        if user == best or handicap >= min(whole, most):
+        deficit = space.top[cell] - space.worth[user]
+        if user == best or deficit >= min(whole, most):
             continue
         work, sums = work + _prepare(priced, space, user) + n_free, splat(0.0)
         for at in range(0, n_free, LANES):
@@ -130,8 +130,8 @@ def _cell_loss(priced: Priced, space: _Workspace, cell: int, n_free: int, row: i
             store(space.excess, at, over)
             sums += over
         excess = total(sums)
-        if excess > handicap:
-            whole, cut = whole - (excess - handicap), 1 - handicap / excess
+        if excess > deficit:
+            whole, cut = whole - (excess - deficit), 1 - deficit / excess
             for at in range(0, n_free, LANES):
                 store(loss, start + at, positive_part(load(loss, start + at) - load(space.excess, at) * cut))
     return work
@@ -216,7 +216,7 @@ def _bound(
 
 
 @_lean
-def _settle(
+def _sift(
     bounds: Floats, nodes: Ints, count: int, hole: int, bound: float, on: int, free: int, cell: int
 ) -> None:
     """Put a node into a hole of a binary heap of `count` nodes, whose root has the largest bound."""
@@ -272,7 +272,7 @@ def branch(
             return 0, enough, found, work
         parent, on, cell = bounds[0], nodes[0, 0], nodes[0, 2]
         free, count, n_free = nodes[0, 1] & ~(1 << cell), count - 1, 0
-        _settle(bounds, nodes, count, 0, bounds[count], nodes[count, 0], nodes[count, 1], nodes[count, 2])
+        _sift(bounds, nodes, count, 0, bounds[count], nodes[count, 0], nodes[count, 1], nodes[count, 2])
         space.ready[:] = False
         for at in range(0, width, LANES):
             store(heard, at, load(priced.noise, at))
@@ -292,5 +292,5 @@ def branch(
                 enough, found = settled if free else bound, on
             if bound > enough:
                 count += 1
-                _settle(bounds, nodes, count, count - 1, min(bound, parent), on, free, chosen)
+                _sift(bounds, nodes, count, count - 1, min(bound, parent), on, free, chosen)
     return count, enough, found, work

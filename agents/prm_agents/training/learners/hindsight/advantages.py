@@ -110,12 +110,12 @@ def _schedule(segment: Any, waits: Any, efficiency: Any, average: Any, share: An
         while end < len(cell) and cell[end] == cell[first]:
             rate[end], end = 0.0, end + 1
         for band in range(len(allowed)):
-            claims = 1e-300
+            priorities = 1e-300
             for i in range(first, end):
                 share[i, band] = _priority(efficiency[i, band] / average[i]) if waits[i] else 0.0
-                claims += share[i, band]
+                priorities += share[i, band]
             for i in range(first, end):
-                share[i, band] /= claims
+                share[i, band] /= priorities
                 rate[i] += share[i, band] * efficiency[i, band] * allowed[band, cell[i]]
         first = end
 
@@ -168,7 +168,7 @@ def _value_others(
                 row, zero = band * width + at, as_tile(out, 0.0)
                 sign = 1.0 - load_tile(sending, row) * 2.0
                 now = switched = zero
-                claims = switched_prioritys = zero + 1e-30
+                priorities = priorities_after = zero + 1e-30
                 for i in range(first, end):
                     if waits[i]:
                         signal, noise = zero + channel[i, band, cell[i]], zero + heard[i, band]
@@ -176,10 +176,10 @@ def _value_others(
                         noise += load_tile(channel, i * bands * width + row) * sign
                         after = tile_efficiency(signal, greater(noise, 1.0))
                         one, other = _priority(before * (1 / average[i])), _priority(after * (1 / average[i]))
-                        now, claims = now + one * before * price[i], claims + one
+                        now, priorities = now + one * before * price[i], priorities + one
                         switched = switched + other * after * price[i]
-                        switched_prioritys = switched_prioritys + other
-                store(out, row, load_tile(out, row) + (switched / switched_prioritys - now / claims) * sign)
+                        priorities_after = priorities_after + other
+                store(out, row, load_tile(out, row) + (switched / priorities_after - now / priorities) * sign)
             out[band, cell[first]] = kept
         first = end
 
