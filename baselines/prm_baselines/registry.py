@@ -63,7 +63,10 @@ def _entries(problem: Any) -> dict[str, _Entry]:
 
 
 def names(duplex: bool | str | Problem = False, *, problem: str | Problem | None = None) -> tuple[str, ...]:
-    """The names of a problem's policies, as in `names("coordinated")`; by default the downlink's."""
+    """The names of a problem's policies: `names("tdd")` or `names(problem="tdd")`; by default the downlink's.
+
+    `duplex=True` is short for `problem="duplex"`.
+    """
     if not isinstance(duplex, str | Problem):
         duplex = "duplex" if duplex else "downlink"
     return tuple(_entries(problem or duplex))

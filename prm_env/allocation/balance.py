@@ -1,4 +1,4 @@
-"""Re-balancing: choosing the shares again, against the replay instead of the load model."""
+"""Re-balancing: choosing each user's number of blocks again, by its rate on real blocks (`replay`)."""
 
 import numpy as np
 

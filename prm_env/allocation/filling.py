@@ -37,7 +37,7 @@ def fill(
     Args:
         coupling, noise: relative to each user's signal.
         source: (K,) the column of `coupling` that is heard while each user is served.
-        worth: (K,) the satisfaction that one nat on one block brings; 0 without demand.
+        worth: (K,) from ln(1 + SINR) on one block to rate over demand, up to a factor; 0 without demand.
         silenced: (N, N) the cells that a cell's muted users take a block from: itself and its neighbours.
         order: (N, size) the order in which each cell takes its blocks.
         owner: (size, N) overwritten with the result.

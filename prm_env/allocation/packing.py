@@ -1,7 +1,7 @@
-"""Fitting muted blocks into a grid so coarse that the sums in g no longer vouch for it.
+"""Placing the muted users' blocks when rounding to a coarse grid has made some cell's load exceed the grid.
 
-g adds up the neighbours' muted blocks, but neighbours that are not adjacent to each other can use the
-same ones. Finding the best overlap is graph multicolouring, so first fit goes before an exact search.
+A cell's load adds up all its neighbours' muted blocks, but neighbours that are not adjacent to each other can
+use the same ones, so they may still fit. That is graph multicolouring: first fit is tried, then exact search.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ MAX_SECONDS = 5.0
 
 
 def pack(neighbours: Bools, protected: Ints, ordinary: Ints, size: int, *, search: bool) -> Bools | None:
-    """(N, size) regions for the muted users, or None if none were found.
+    """(N, size) each cell's region, the blocks that it keeps for its muted users; None if none were found.
 
     Cell n gets `protected[n]` blocks that no neighbour's region holds, and keeps `ordinary[n]` outside
     its own and its neighbours' regions. Without `search`, only first fit is tried.

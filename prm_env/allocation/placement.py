@@ -74,8 +74,8 @@ def _per_cell(network: Network, counts: Ints) -> Ints:
 def _scatter(neighbours: Bools, protected: Ints, size: int, rng: np.random.Generator) -> Bools:
     """(N, size) each cell's blocks for muted users: any that no neighbour's region holds.
 
-    Where g ≤ 1 holds for the counts this cannot run out, in whatever order the cells choose: the
-    neighbours' regions together are no larger than their sum, which g leaves room for.
+    If no cell's load exceeds the grid this cannot run out, in whatever order the cells choose: the
+    neighbours' regions together are no larger than their sum, which that load includes.
     """
     regions = np.zeros((len(neighbours), size), bool)
     for cell in np.flatnonzero(protected):
@@ -87,7 +87,7 @@ def _scatter(neighbours: Bools, protected: Ints, size: int, rng: np.random.Gener
 def _first_that_packs(
     network: Network, muted: Bools, choices: tuple[Ints, Ints], size: int
 ) -> tuple[Ints, Bools] | None:
-    """The first of the counts that fit when muted blocks overlap on purpose, with their regions."""
+    """The first of two choices of block counts that `pack` can place, with its regions."""
     for counts, search in zip(choices, (False, True), strict=True):
         protected, ordinary = _per_cell(network, counts * muted), _per_cell(network, counts * ~muted)
         regions = pack(network.neighbours, protected, ordinary, size, search=search)

@@ -13,13 +13,13 @@ _SLACK = 1e-5
 
 
 def cell_loads(network: Network, muted: Bools, amount: Floats | Ints) -> Floats:
-    """(N,) the terms of g: each cell's users' amounts, plus those of its neighbours' muted users."""
+    """(N,) each cell's load: its users' amounts, plus those of its neighbours' muted users."""
     own, reserved = (np.bincount(network.serving, part, network.n_cells) for part in (amount, amount * muted))
     return (own + network.neighbours @ reserved).astype(float)
 
 
 def least_counts(network: Network, share: Floats, size: int) -> Ints:
-    """The guarantee on a grid of `size` blocks: one block, and 95% of the share less one block."""
+    """(K,) the fewest of `size` blocks that a user may get: one, and 95% of its share less one block."""
     least = np.maximum(np.ceil(KEPT_SHARE * share * size - 1), network.demand > 0)
     return least.astype(np.int64)
 
@@ -47,7 +47,7 @@ def block_counts(network: Network, share: Floats, muted: Bools, size: int) -> In
 
 
 def enough_slots(network: Network, share: Floats, muted: Bools, blocks: int, too_few: int) -> int:
-    """A slot count above `too_few` at which the least counts keep g ≤ 1, so that placing cannot fail.
+    """A slot count above `too_few` at which `least_counts` overfill no cell, so that placing cannot fail.
 
     One exists: a least count exceeds 95% of the share by at most one block, and the other 5% grows
     with the grid.

@@ -1,4 +1,7 @@
-"""The linear map T∞ at a workspace's state, with C frozen where it stands."""
+"""T∞, the linear map that the required shares T(w) approach as the shares w grow without bound.
+
+In flexible duplex, the overlap factors C are treated as constants, at their values in the workspace.
+"""
 
 import math
 from typing import Any
@@ -14,10 +17,10 @@ from prm_env.kernel.workspace import Workspace
 
 @entry
 def loop_gain(ws: Workspace) -> tuple[Any, ...]:
-    """T∞ factored through the E emissions in use, and T(0).
+    """T∞ as matrices over the E emissions in use, and T(0), the shares required without interference.
 
-    Returns each user's place among the emissions; the (K, E) and (E, E) matrices that take emissions
-    to shares and to emissions; and T(0).
+    An emission is the power that one source sends for its unmuted users, or for its muted ones. Returns each
+    user's emission; the (K, E) and (E, E) matrices from emissions to shares and to new emissions; and T(0).
     """
     links, n_users, n, count = ws.links, ws.links.n_users, len(ws.cell_load), 0
     n_sources, tiles, duplex = links.n_sources, links.tiles, links.n_sides == 2
@@ -58,7 +61,7 @@ def loop_gain(ws: Workspace) -> tuple[Any, ...]:
 
 @entry
 def norm_of(ws: Workspace, share: Floats) -> float:
-    """g(share) under the muting. The workspace is left as it was."""
+    """The fullest cell's load g(share), under the workspace's muting. The workspace is left as it was."""
     copy(ws.share, ws.safe_share)
     for k in range(ws.links.n_users):
         ws.share[k] = share[k]

@@ -1,4 +1,4 @@
-"""The two products with the gains: forward to the interference, and back to the sources' prices.
+"""Products with the gain matrix: the interference at each port and, transposed, each source's price.
 
 Each exists in two precisions. The rough one reads float32 tiles, which hold gain·psd_unit / noise, and
 takes half the time. It steers the iteration and fills observations; every utility reported comes from
@@ -33,7 +33,7 @@ NEGLIGIBLE = 1e-15
 
 @inner
 def _in_tile_units(ws: Workspace, tiles: Any, value: float) -> float:
-    """An emission, ready to multiply these tiles."""
+    """An emission in the unit that these tiles expect: scaled for float32 ones, and as it is otherwise."""
     if tiles.itemsize == 8:
         return value
     value *= ws.links.per_psd_unit
@@ -42,7 +42,7 @@ def _in_tile_units(ws: Workspace, tiles: Any, value: float) -> float:
 
 @inner
 def _store_sums(ws: Workspace, tiles: Any, out: Floats, p: int, far: Any, near: Any, noisy: float) -> None:
-    """Write what a tile's unmuted and muted listeners hear."""
+    """Store a tile's interference plus noise. `near`, from neighbouring cells, spares the muted users."""
     noise = load_tile(ws.links.port_noise, p)
     unit = noise if tiles.itemsize == 4 else as_tile(out, 1.0)
     muted = unit * far + noise * noisy
@@ -77,7 +77,7 @@ def _hear_downlink(ws: Workspace, tiles: Any, listed: Any) -> None:
 def _list_sources(ws: Workspace, tiles: Any, listed: Any, side: int, at: int) -> Any:
     """From `at` on, list a side's transmitting sources. Returns the list's end.
 
-    `listed` gets everyone's emission, the unmuted users', ν and ν − 1 for each.
+    `listed` gets four values for each: its emission for all users, that for unmuted ones, ν and ν − 1.
     """
     n_sources, cell, offset, place = ws.links.n_sources, ws.links.source_cell, ws.listed_tile, np.uint64(at)
     unmuted, muted = ws.emission, ws.emission[n_sources:]
@@ -94,7 +94,7 @@ def _list_sources(ws: Workspace, tiles: Any, listed: Any, side: int, at: int) ->
 
 @inner
 def _list_busy(ws: Workspace, listed: Any, first: int, end: int, at: int) -> int:
-    """From `at` on, list again those of a list whose cell's load passes ½."""
+    """From `at` on, copy those of the listed sources `first` to `end` whose cell's load is above ½."""
     for i in range(first, end):
         if listed[4 * i + 2] > 0.5:
             ws.listed_tile[at] = ws.listed_tile[i]
@@ -115,7 +115,7 @@ def _hear_duplex(ws: Workspace, tiles: Any, listed: Any) -> None:
     offset, n_sources = ws.listed_tile, ws.links.n_sources
     down = _list_sources(ws, tiles, listed, 0, 0)
     up = _list_sources(ws, tiles, listed, 1, down)
-    # The two modes overlap only where two loads add up to more than 1, so one of them passes ½.
+    # Uplink and downlink overlap only where two loads add up to more than 1, so one of them is above ½.
     busy_down = _list_busy(ws, listed, 0, down, up)
     busy_up = _list_busy(ws, listed, down, up, busy_down)
     for p in range(0, ws.links.n_ports, TILE):
@@ -155,7 +155,7 @@ def _hear_both_sides(ws: Workspace, rough: bool) -> None:
 
 @inlined
 def hear(ws: Workspace, rough: bool) -> None:
-    """Fill `heard` from `emission`."""
+    """Fill `heard`, each port's interference plus noise, from `emission`; in float32 if `rough`."""
     if ws.links.n_sides == 2:
         _hear_both_sides(ws, rough)
     elif rough:
@@ -182,7 +182,7 @@ def _carry_back_downlink(ws: Workspace, tiles: Any, price: Any) -> None:
 
 @inner
 def _carry_back_duplex(ws: Workspace, tiles: Any, price: Any) -> None:
-    """As in the downlink, with the gains weighted by C; and the price of each load that C depends on."""
+    """As in the downlink, with gains times overlap factors. It also prices the loads that those depend on."""
     out, n_sources, n_ports, n = ws.source_price, ws.links.n_sources, ws.links.n_ports, len(ws.cell_load)
     loads, inverses = price[2 * n_ports :], price[3 * n_ports :]
     slopes, fullest = price[4 * n_ports :], price[5 * n_ports :]

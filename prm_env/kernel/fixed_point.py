@@ -12,17 +12,17 @@ from prm_env.kernel.workspace import MEMORY, SOLVER, Workspace
 
 TOLERANCE = 1e-6
 MAX_ITERATIONS = 200_000
-STALL = 8  # accelerated iterations without a narrower certificate before falling back
-# Iterations are rough until upper / lower bound is below this, when the next one is likely the last.
-# With C live, its rounding errors are larger.
+STALL = 8  # accelerated iterations that bring the utility's bounds no closer, before falling back
+# Iterations use float32 until upper / lower bound is below this, when the next one is likely the last.
+# Rounding errors are larger where the overlap factors are "live", that is updated at every iteration.
 EXACT_BELOW, EXACT_BELOW_LIVE = 1 + 4e-6, 1 + 3e-5
 ROUGH_ITERATIONS = 40
 # Fast SAFP steps half-way to T(w), and three quarters of the way between these iterations. Long first
-# strides would take all starts to the same fixed point.
+# steps would take all starts to the same fixed point.
 LONG_STEPS_FROM, LONG_STEPS_UNTIL = 2, 12
 # It is accelerated only this close to a fixed point, so as not to change which one a start reaches.
 NEARLY_SETTLED = 1.05
-KNOWN_WITHIN = 0.3  # shares this close to a fixed point, for every user, are nearly always bound for it
+KNOWN_WITHIN = 0.3  # shares that are all within this fraction of a fixed point nearly always converge to it
 
 
 class Ending(Enum):
@@ -48,7 +48,7 @@ def _damp(ws: Workspace, long_step: bool) -> None:
 
 @inner
 def _remember(ws: Workspace, row: int, depth: int) -> None:
-    """Store the image T(w) and the relative residual, both free of scale, and their inner products."""
+    """Extend Anderson's history by T(w) and its relative residual, both normalised, and update `gram`."""
     size, images, residuals = len(ws.share), ws.images, ws.residuals
     shares, requirements = splat(0.0), splat(0.0)
     for i in range(0, size, LANES):
@@ -69,7 +69,7 @@ def _remember(ws: Workspace, row: int, depth: int) -> None:
 
 @inner
 def _mix(ws: Workspace, row: int, depth: int) -> bool:
-    """Set w to the combination of images whose residuals cancel best. False if there is none."""
+    """Anderson's step: set w to the mix of past T(w) with the least residual. False if there is none."""
     system, width = ws.system, MEMORY + 1
     for i in range(depth):
         for j in range(depth):
@@ -110,16 +110,16 @@ def _near_best(ws: Workspace) -> bool:
 
 @separate(SOLVER)
 def iterate(ws: Workspace, floor: float, live_overlap: bool, limit: int, known: bool) -> Ending:
-    """Iterate from the shares until the certificate closes to the tolerance.
+    """Iterate from the shares until the lower and the upper bound on the utility are within `TOLERANCE`.
 
     Args:
         floor: give up once the upper bound is below this.
-        live_overlap: update C at every iteration, as the fast form of SAFP does.
+        live_overlap: update the overlap factors at every iteration, as the fast form of SAFP does.
         limit: the most iterations.
-        known: `best_share` is a fixed point; stop on the way to it.
+        known: `best_share` is a fixed point already found; stop once the shares come near it.
 
-    The workspace is left with shares on the budget, their evaluation and their utility. Those are exact
-    unless the outcome is ABANDONED or KNOWN.
+    The workspace is left with shares scaled to the budget, their evaluation and their utility. Those are
+    exact unless the outcome is ABANDONED or KNOWN.
     """
     narrowest, stalled, remembered, damped, patience = 1e308, 0, 0, 0, 4
     rough = ws.links.rough_usable and 1e-4 < ws.budget < 1e4
@@ -161,7 +161,7 @@ def iterate(ws: Workspace, floor: float, live_overlap: bool, limit: int, known: 
         _remember(ws, row, depth)
         remembered += 1
         if stalled >= STALL or not _mix(ws, row, depth):
-            # Ever longer runs of the safe iteration, from the best point seen.
+            # Fall back on damped steps from the best point seen, twice as many each time.
             if narrowest < 1e308:
                 copy(ws.safe_share, ws.share)
             stalled, remembered, damped, patience = 0, 0, patience, 2 * patience

@@ -32,7 +32,7 @@ TINY_LOAD = 1e-200
 
 @inner
 def assign_slots(ws: Workspace, k: int) -> None:
-    """Point user k at the load, source and port that its direction and muting give it."""
+    """Set user k's indices into the loads, emissions and interference, for its direction and muting."""
     side, muted = 1 * ws.uplink[k], 1 * ws.muted[k]
     ws.group_slot[k] = (2 * side + muted) * len(ws.cell_load) + ws.links.serving[k]
     ws.emission_slot[k] = muted * ws.links.n_sources + ws.links.source_of[side, k]
@@ -74,7 +74,7 @@ def add_neighbours(ws: Workspace, values: Floats, sums: Floats) -> None:
 
 @inner
 def sum_loads(ws: Workspace) -> float:
-    """Add up the cells' loads, and return the norm g(w)."""
+    """Add up the cells' loads, and return the largest, g(w)."""
     group, sides, n = ws.group_load, ws.side_load, len(ws.cell_load)
     clear(group[: 2 * ws.links.n_sides * n])
     for k in range(ws.links.n_users):
@@ -95,7 +95,7 @@ def sum_loads(ws: Workspace) -> float:
 
 @inner
 def normalise(ws: Workspace) -> None:
-    """Scale the shares, and their loads, so that g(w) is the budget."""
+    """Scale the shares, and their loads, so that the fullest cell's load equals the budget."""
     factor = ws.budget / sum_loads(ws)
     scale(ws.share, factor)
     scale(ws.group_load[: 2 * ws.links.n_sides * len(ws.cell_load)], factor)
@@ -104,7 +104,7 @@ def normalise(ws: Workspace) -> None:
 
 @inner
 def update_overlap(ws: Workspace) -> None:
-    """Set C to C(w). Until the next call it stays frozen."""
+    """Recompute the loads that give the overlap factors. They then stay constant until the next call."""
     n, overlap = len(ws.cell_load), ws.overlap_load
     for side in range(2):
         for i in range(0, n, LANES):
@@ -151,8 +151,8 @@ def _listen(ws: Workspace) -> None:
 def evaluate(ws: Workspace, rough: bool) -> tuple[float, float]:
     """Compute T(w), and return the least and the greatest w_k / T_k(w) of the users with demand.
 
-    The least is the utility achieved. With C fixed and g(w) at the budget, the optimum lies between
-    the two. `shortfall` gets T_k(w) / w_k.
+    The least is the utility achieved. With constant overlap factors and the fullest cell at the budget, the
+    optimum lies between the two. `shortfall` gets T_k(w) / w_k.
     """
     _emit(ws)
     hear(ws, rough)

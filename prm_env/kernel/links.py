@@ -23,7 +23,7 @@ from prm_env.kernel.record import Array, Constant, Matrix, Record
 from prm_env.kernel.simd import TILE, as_tile, greater, if_positive, load_tile, most, padded, store
 from prm_env.network import Network
 
-# Interference this far below the noise is left out of the rough tiles, and this far above rules them out.
+# Interference this far below the noise is 0 in the float32 tiles; this far above, they cannot be used.
 ROUGH_RANGE = 1e20
 
 
@@ -102,7 +102,7 @@ def _list_ends(
     """From `first` on, list one side's sources or ports: the cells in use, or the users who may be on it.
 
     `rows` gets their indices in the gain arrays. Users go by cell, so that a tile's ports have similar
-    loads and share the zeros of C(w). Returns the list's end.
+    loads, and so the same overlap factors are 0 for all of them. Returns the list's end.
     """
     serving, (uplink, switchable) = links.serving, users
     place = np.zeros(links.n_cells + 1, np.int64)
@@ -181,7 +181,7 @@ def _fill(
     for side in range(n_sides):
         by_cell = not per_link and side == 1
         end = _list_ends(links, users, side, by_cell, ports[side], rows, port_cell, links.port_of[side])
-        if n_sides == 1:  # without C(w), any order is as good, and the users' own saves a lookup
+        if n_sides == 1:  # without overlap factors any order will do, and the users' own saves a lookup
             for k in range(links.n_users):
                 rows[k], port_cell[k], links.port_of[0, k] = k, links.serving[k], k
         for p in range(ports[side], end):

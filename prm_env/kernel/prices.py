@@ -1,4 +1,4 @@
-"""Prices of resources and of interference, and from them the first-order estimate of every move.
+"""Prices, or marginal costs, of shares and interference; from them, a first-order estimate of every move.
 
 At a fixed utility, the cost of a state is J = Σ_n π_n·load_n, with π a soft maximum of the loads.
 The price y_k = dJ/dw_k of a user's share is what it costs in the cells it loads, plus what its
@@ -30,7 +30,7 @@ def _price_groups(ws: Workspace) -> None:
 
 @inner
 def _price_cells(ws: Workspace, sharpness: int) -> None:
-    """π_n ∝ load_n ** sharpness."""
+    """Set each cell's price π_n ∝ load_n ** sharpness, and from those `direct_price`."""
     weight, n, part = splat(0.0), len(ws.cell_load), ws.uplink_ratio
     clear(ws.direct_price)
     for i in range(0, len(ws.cell_load), LANES):
@@ -57,7 +57,7 @@ def _price_cells(ws: Workspace, sharpness: int) -> None:
 
 @inner
 def _compare(ws: Workspace, shares: Floats, gains: Floats, signal: Floats, unit: float) -> None:
-    """Given each user's disturbance in `shares` and its price in `gains` after a move, fill both for real."""
+    """Turn each move's disturbance in `shares` and price in `gains` into its share and log-utility gain."""
     for i in range(0, len(shares), LANES):
         need = load(ws.links.need, i)
         share = if_positive(need, ws.utility * need / log1p(load(signal, i) / load(shares, i)), 0.0)
@@ -68,7 +68,7 @@ def _compare(ws: Workspace, shares: Floats, gains: Floats, signal: Floats, unit:
 
 @separate(SOLVER)
 def estimate(ws: Workspace, sharpness: int, rounds: int, rough: bool) -> None:
-    """Fill `price`, `share_if_muted`, `mute_gain` and, in duplex, their twins for a toggle.
+    """Fill `price`, `share_if_muted`, `mute_gain` and, in duplex, `share_if_toggled` and `toggle_gain`.
 
     For a muted user, `share_if_muted` and `mute_gain` describe unmuting it.
     """
@@ -125,7 +125,7 @@ def estimate_exactly(ws: Workspace, sharpness: int, rounds: int) -> None:
 
 @entry
 def measure_indicator(ws: Workspace) -> None:
-    """The paper's I_k: the interference that user k receives, plus what it causes. In duplex, with C."""
+    """The paper's indicator I_k: the interference that user k receives plus causes; in duplex, with C."""
     for k in range(ws.links.n_users):
         ws.weight[k] = 1.0
     carry_back(ws, False)

@@ -19,7 +19,7 @@ from prm_env.kernel.workspace import Workspace
 
 MAX_REFUSALS = 5  # masked actions in a row that end an episode
 NO_ACTION = -1
-SPINS = 400_000  # about 0.1 ms of waiting awake for the others' last steps, which a sleep would cost too
+SPINS = 400_000  # about 0.1 ms of busy-waiting for the other threads, which is what a sleep would cost
 _workspace_at = finder(Workspace)
 
 
@@ -112,8 +112,8 @@ def step_all(
 
     Threads that call this with the same `counters` share the work. Each begins with its own part, which
     its core has cached from the last step, and then takes from the far end of the others'. A part's row of
-    `counters` holds the steps taken by anyone, and by others; the last row, all that are done.
-    Returns whether all are.
+    `counters` counts the steps claimed from it: in all, and by other threads. The last row counts finished
+    steps. Returns whether all are finished.
     """
     n, threads = len(actions), len(counters) - 1
     for turn in range(threads):

@@ -10,7 +10,7 @@ from prm_env.kernel.solvers import refresh, solve
 from prm_env.kernel.threads import take_ticket
 from prm_env.kernel.workspace import Workspace
 
-FAILED = -1.0  # the score of a solve that could not be certified
+FAILED = -1.0  # the score of a solve that did not converge
 
 
 @inner

@@ -1,4 +1,4 @@
-"""Several lanes as one Numba value, which LLVM maps to whatever vector registers the CPU has.
+"""SIMD vectors as Numba values, which LLVM maps to whatever vector registers the CPU has.
 
 The kernel's loops are short (25 vectors at 200 users), and there the auto-vectoriser's alias
 checks and scalar remainders cost more than the arithmetic. `load` gives eight float64 lanes, and
@@ -23,7 +23,7 @@ _SINGLE = ir.FloatType()
 
 
 def padded(size: int, lanes: int = LANES) -> int:
-    """The next whole number of vectors."""
+    """`size` rounded up to a multiple of `lanes`."""
     return -(-size // lanes) * lanes
 
 
@@ -158,7 +158,7 @@ def is_value(vector: Any, value: int) -> Any:
 
 @_operation
 def sqrt(builder: Any, vector: Any) -> Any:
-    """Of eight float64 lanes."""
+    """The square roots of eight float64 lanes."""
     kind = ir.FunctionType(VECTOR.lowered, [VECTOR.lowered])
     return builder.call(builder.module.declare_intrinsic("llvm.sqrt.v8f64", fnty=kind), [vector])
 

@@ -18,7 +18,7 @@ ITERATIONS_PER_ROUND = 10
 
 @inner
 def refresh(ws: Workspace) -> float:
-    """Evaluate the shares as they are, with C(w), and return the utility they achieve."""
+    """Evaluate the present shares without iterating, and return the utility that they achieve."""
     sum_loads(ws)
     if ws.uses_safp:
         update_overlap(ws)
@@ -78,7 +78,7 @@ def solve(ws: Workspace, floor: float) -> Ending:
 
 @entry
 def solve_cold(ws: Workspace) -> bool:
-    """Take up `muted`, `uplink` and any frozen `overlap_load`, and solve. Returns whether that succeeded."""
+    """Solve afresh for `muted`, `uplink` and any given `overlap_load`. Returns whether that succeeded."""
     ws.n_muted = 0
     for k in range(ws.links.n_users):
         assign_slots(ws, k)

@@ -29,7 +29,7 @@ def _atomic(emit: Callable[[Any, Any], Any]) -> Any:
     return intrinsic(lambda _, counter: (types.int64(counter), generate))
 
 
-# The first value of an int64 array, which is raised by 1 in the same atomic step.
+# Atomic fetch-and-add: returns the first value of an int64 array, and raises it by 1.
 take_ticket = _atomic(lambda builder, data: builder.atomic_rmw("add", data, ir.IntType(64)(1), "acq_rel"))
 # That value as it is now. Whatever a thread wrote before taking a ticket is then visible too.
 tickets_taken = _atomic(lambda builder, data: builder.load_atomic(data, "acquire", 8))

@@ -25,9 +25,9 @@ class Workspace(Record):
 
     # The problem
     links = Shared(Links)
-    budget = Constant(float)  # θ
-    uses_safp = Constant(bool)  # otherwise C is frozen or absent, and there is one fixed point
-    nested = Constant(bool)  # SAFP's form
+    budget = Constant(float)  # θ, the most load that a cell may have
+    uses_safp = Constant(bool)  # otherwise overlap factors are constant or absent, with one fixed point
+    nested = Constant(bool)  # SAFP's form; see `Safp.nested`
     max_rounds = Constant(int)  # of SAFP
     uplink_ratio = Constant(float)  # FIX's part for the uplink; 0 where the directions share the band
     starts = Matrix(float64, "Z", "K")  # SAFP's first shares
@@ -55,11 +55,11 @@ class Workspace(Record):
     group_load = Array(float64, 2, 2, "N16")  # Σ w by side, muting and cell
     side_load = Array(float64, 2, "N16")  # by side, the neighbours' reservations included
     cell_load = Array(float64, "N16")  # each cell's term of g(w)
-    overlap_load = Array(float64, 2, "N16")  # by side: the ν that C is computed from
+    overlap_load = Array(float64, 2, "N16")  # by side: the loads ν that give the overlap factors
     port_load = Array(float64, "P")  # the ν of each port's cell
     emission = Array(float64, 2, "S")  # W/Hz by muting and source: Σ psd·w
     heard = Array(float64, 2, "P")  # W/Hz by muting and port: interference plus noise
-    heard_across = Array(float64, 2, "P")  # its inter-mode part
+    heard_across = Array(float64, 2, "P")  # the part of that from the opposite direction
     disturbance = Array(float64, "K8")  # W/Hz: each user's entry of `heard`
     requirement = Array(float64, "K8")  # T(w)
     shortfall = Array(float64, "K8")  # T(w) / w
@@ -81,7 +81,7 @@ class Workspace(Record):
     previous_unsettled_starts = Variable(int)
 
     # Prices, and the estimate of every move
-    cell_price = Array(float64, "N16")  # π
+    cell_price = Array(float64, "N16")  # π, the soft maximum of the loads
     direct_price = Array(float64, 2, 2, "N16")  # by side, of a share in the own cell or in its neighbours
     overlap_price = Array(float64, 2, "N16")  # of `overlap_load`
     group_price = Array(float64, 2, 2, "N16")  # of `group_load`
@@ -89,7 +89,7 @@ class Workspace(Record):
     source_price = Array(float64, 2, "S")  # of a source's emission at far cells, and at neighbours
     emission_price = Array(float64, 2, "S")  # of `emission`
     price = Array(float64, "K8")  # of `share`
-    slope = Array(float64, "K8")  # Hz/W: of the share needed, in the disturbance
+    slope = Array(float64, "K8")  # Hz/W: the derivative of a user's required share by its disturbance
     share_if_muted = Array(float64, "K8")
     mute_gain = Array(float64, "K8")  # the change in log utility
     share_if_toggled = Array(float64, "K8")
@@ -106,9 +106,9 @@ class Workspace(Record):
     n_utilities = Variable(int)
 
     # For the observation only
-    transition = Constant(float)  # θ_trans at reset
-    asymptotic_share = Array(float64, "K8")  # w∞ at reset
-    indicator = Array(float64, "K8")  # the paper's I in W/Hz, until an episode squashes it into [0, 1)
+    transition = Constant(float)  # `Limits.transition` at reset
+    asymptotic_share = Array(float64, "K8")  # `Limits.share` at reset
+    indicator = Array(float64, "K8")  # see `prices.measure_indicator`; an episode squashes it into [0, 1)
     caused = Array(float64, "K8")  # see `features._measure_caused`
     neighbour_peak = Array(float64, "N16")  # the greatest load among a cell's neighbours
     neighbour_mean = Array(float64, "N16")
@@ -131,7 +131,7 @@ class Workspace(Record):
         self._link()
 
     def _link(self) -> None:
-        """Whatever calls a `separate` function takes a workspace, so none can run before this."""
+        """Load the separately compiled parts. All their callers take a workspace, so none runs earlier."""
         for part in (SOLVER, DUPLEX_SOLVER)[: self.links.n_sides]:
             link(part)
 

@@ -14,7 +14,7 @@ def strongest_neighbours(received: Floats, serving: Ints, count: int) -> Bools:
     Args:
         received: (K, N) long-term received power, in any linear unit.
         serving: (K,) each user's cell.
-        count: how many neighbours each cell names.
+        count: how many neighbours each cell picks.
 
     A cell's score is its power relative to the serving cell, summed over the served users. Empty
     cells and cells that are never heard are nobody's neighbour.

@@ -23,7 +23,7 @@ class Network(Validated):
 
     Attributes:
         gain: (K, N) power gain between each user and each cell. Users of one cell are orthogonal.
-            If `per_link`, the paper's general (K, K) matrix v[k, l] instead, taken as it is.
+            If `per_link`, (K, K) instead: from user l's transmitter to user k's receiver, taken as it is.
         psd: transmit power spectral density of each column of `gain`, W/Hz.
         noise: (K,) noise spectral density at each row of `gain`, W/Hz.
         demand: (K,) bit/s. A user without demand gets no share and does not count in the utility.
@@ -31,7 +31,7 @@ class Network(Validated):
         serving: (K,) each user's cell.
         neighbours: (N, N) symmetric. Entries of empty cells are cleared.
         per_link: whether `gain` is (K, K).
-        duplex: whether the overlap factors C(w) of flexible duplex apply.
+        duplex: whether it is flexible duplex, where interference depends on how the cells' loads overlap.
         uplink: (K,) the direction served; all False by default.
         switchable: (K,) who may be toggled; all False by default.
         cross: the further links that a duplex network with (K, N) gains needs.
@@ -126,7 +126,7 @@ class Network(Validated):
         """A network from (K, N) gains between users and cells.
 
         One number may stand for all of `psd`, `noise` or `demand`. The strongest cell serves unless
-        `serving` is given. `neighbours` is an (N, N) mask, or how many each cell names. `parts` are
+        `serving` is given. `neighbours` is an (N, N) mask, or how many each cell picks. `parts` are
         further attributes of the class.
         """
         k, n = _gain_shape(gain, square=False)
@@ -154,10 +154,10 @@ class Network(Validated):
         uplink: ArrayLike | None = None,
         **parts: Any,
     ) -> Self:
-        """A network from the paper's general (K, K) gains v[k, l]: the inverse of `to_matrices`.
+        """A network from (K, K) gains, from l's transmitter to k's receiver: the inverse of `to_matrices`.
 
-        It is duplex if any service is in the uplink, unless `duplex` says otherwise. If `neighbours`
-        is a count, a cell is heard as loudly as its strongest service.
+        It is duplex if any user is in the uplink, unless `duplex` says otherwise. If `neighbours` is a
+        count, cells are ranked by the strongest power received from any of their links.
         """
         k, _ = _gain_shape(gain, square=True)
         check_size(k, 1, pairs=True)

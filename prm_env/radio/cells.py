@@ -1,4 +1,4 @@
-"""The equipment of every cell, and how others lie from it."""
+"""The equipment of every cell, and the distances and bearings from it to users and other cells."""
 
 import math
 from functools import cached_property
@@ -92,7 +92,7 @@ def _offsets(site_xy: Any, users: Any, least_m: Any, out: Any) -> None:
     for s in range(len(site_xy)):
         x, y, least = site_xy[s, 0], site_xy[s, 1], least_m[s]
         dx, dy, far = out[0, s], out[1, s], out[2, s]
-        # Apart, these loops vectorise.
+        # These loops are separate so that they vectorise.
         for k in range(len(dx)):
             dx[k] = users[0, k] - x
         for k in range(len(dy)):

@@ -129,7 +129,7 @@ def pico_area(n_picos: int, picos_per_site: float = 12.0, spacing_m: float = 500
 
 
 def _cluster(n_sites: int) -> tuple[Floats, Floats]:
-    """The sites of a hexagonal cluster from the middle outwards, and the way to its copy, in spacings."""
+    """The sites of a hexagonal cluster from the middle outwards, and the offset to its copy, in spacings."""
     if n_sites not in _RINGS:
         raise InputError(f"Wrap-around needs 7 or 19 sites, not {n_sites}.")
     rings, axes = _RINGS[n_sites], np.array([[1, 0], [1 / 2, math.sqrt(3) / 2]])

@@ -9,7 +9,10 @@ from prm_env.compiler import entry
 
 
 class Pattern(NamedTuple):
-    """The loss min(front_to_back, 12·(φ / horizontal)² + min(side_lobe, 12·(δ / vertical)²)) off the beam."""
+    """At φ degrees beside the beam and δ degrees above or below it, the loss in dB is
+
+    min(front_to_back, 12·(φ / horizontal)² + min(side_lobe, 12·(δ / vertical)²)).
+    """
 
     horizontal_deg: float
     vertical_deg: float
@@ -19,7 +22,7 @@ class Pattern(NamedTuple):
 
 @entry
 def add_antennas(level_db: Any, mast: Any, bearing: Any, depression: Any, beams: Any, pattern: Any) -> None:
-    """Add each row's antenna gain, towards the radians in its mast's row. Mast -1 is omnidirectional.
+    """Add each cell's antenna gain to its row, at the angles (radians) in row `mast`; -1 is omnidirectional.
 
     `beams` is (N, 3): azimuth, tilt and peak gain. `pattern` is a `Pattern` as a plain tuple of floats.
     """
@@ -34,5 +37,5 @@ def add_antennas(level_db: Any, mast: Any, bearing: Any, depression: Any, beams:
                 across = bearings[k] * (180 / math.pi) - azimuth
                 across = (across - 360 * np.rint(across * (1 / 360))) * (1 / across_width)
                 down = (depressions[k] * (180 / math.pi) - tilt) * (1 / down_width)
-                # The cap on the sum covers the horizontal pattern's own, which is the same.
+                # 3GPP also caps the horizontal loss at `front_to_back`, which this cap makes redundant.
                 row[k] -= min(12 * across * across + min(12 * down * down, side_lobe), front_to_back)

@@ -54,7 +54,7 @@ class Scenario:
         penetration_loss_db: 0 outdoors.
         fading: Rayleigh fading on every link to a user.
         associate_after_fading: the strongest faded cell serves, not the strongest long-term one.
-        n_neighbours: how many neighbours each cell names, before the relation is made symmetric.
+        n_neighbours: how many neighbours each cell picks, before the relation is made symmetric.
         duplex: draw flexible-duplex networks, which the settings from here to `isolation_db` describe.
         uplink_share: the mean of the cells' uplink shares.
         asymmetry: spreads those shares, from 0 (all alike) to 1 (each cell one direction only).

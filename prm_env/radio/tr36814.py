@@ -69,7 +69,7 @@ def _spread_db(cells: Cells) -> Floats:
 
 
 def _gain(cells: Cells, cell_xy: Floats, user_xy: Floats, normal: Floats | None = None) -> Floats:
-    """(K, N). NumPy's vectorised logarithms and angles, with compiled loops between, keep `reset` short."""
+    """(K, N) linear gains. Alternating NumPy's logarithms and angles with compiled loops is the fastest."""
     radio, (mast_site, rise, mast), (laws, beams, pattern) = cells.radio, cells.masts, _tables(cells)
     east, north, distance = cells.offsets(cell_xy, user_xy)
     if normal is None:
@@ -100,7 +100,7 @@ def _cross_links(cells: Cells, cell_xy: Floats, *_: Any) -> tuple[Floats, Callab
 
 
 def _cell_to_cell_db(cells: Cells, xy: Floats) -> Floats:
-    """(N, N), through both antennas. A site's sectors see each other's back lobes."""
+    """(N, N) gains between cells, through both antennas. A site's sectors see each other's back lobes."""
     radio, pico = cells.radio, cells.pico * 1
     east, north, distance = cells.among(xy)
     laws = np.array([radio.macro_to_macro_db, radio.macro_to_pico_db, radio.pico_to_pico_db])
@@ -112,7 +112,7 @@ def _cell_to_cell_db(cells: Cells, xy: Floats) -> Floats:
 
 
 def _user_to_user_db(cells: Cells, xy: Floats) -> Floats:
-    """(K, K). Past the break distance, each end's wall is in the way."""
+    """(K, K) gains between users. Past the break distance, each end's wall is in the way."""
     east, north = wrap.shortest(xy[:, 0] - xy[:, :1], xy[:, 1] - xy[:, 1:], cells.wrap_m)
     radio, distance = cells.radio, np.sqrt(east**2 + north**2)
     del east, north

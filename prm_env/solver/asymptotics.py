@@ -23,10 +23,11 @@ class Limits(Validated):
     """The limits of one network and muting set.
 
     Attributes:
-        eigenvalue: λ∞. The utility never passes 1 / λ∞. It is 0 if no interference feeds back on itself.
-        share: (K,) w∞, with g(w∞) = 1. It is 0 for users whom the dominant island does not reach.
-        transition: θ_trans = g(T(0)) / λ∞, or infinity if λ∞ = 0. Below 1, interference limits the network.
-        noise_load: g(T(0)). The efficiency never passes its inverse.
+        eigenvalue: λ∞. No budget lifts the utility above 1 / λ∞. It is 0 if no interference feeds back.
+        share: (K,) w∞, the shares at an unlimited budget, scaled to fill the fullest cell. It is 0 for
+            users who get no interference from the group of cells that limits the utility.
+        transition: θ_trans = `noise_load` / λ∞, or infinity if λ∞ = 0. Below 1, interference is the limit.
+        noise_load: g(T(0)), the fullest cell's load without interference. Utility / budget ≤ its inverse.
     """
 
     eigenvalue: float
@@ -35,20 +36,20 @@ class Limits(Validated):
     noise_load: float
 
     def utility_bound(self, budget: ArrayLike) -> Floats:
-        """min(θ / g(T(0)), 1 / λ∞) ≥ U(θ)."""
+        """An upper bound on the utility at this budget: min(budget / `noise_load`, 1 / `eigenvalue`)."""
         return (
             np.minimum(checks.magnitudes("budget", budget, None, zero=False), self.transition)
             / self.noise_load
         )
 
     def efficiency_bound(self, budget: ArrayLike) -> Floats:
-        """min(1 / g(T(0)), 1 / (λ∞·θ)) ≥ E(θ)."""
+        """An upper bound on the efficiency, which is the utility over the budget."""
         return self.utility_bound(budget) / np.asarray(budget, dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
 class BudgetCurve(Validated):
-    """U(θ) and E(θ) = U(θ) / θ at each budget, and the limits that bound them."""
+    """The utility and the efficiency, which is utility / budget, at each budget; and their limits."""
 
     budget: Floats
     utility: Floats
@@ -57,14 +58,14 @@ class BudgetCurve(Validated):
 
 
 def limits(network: Network, muted: Any = None, *, solver: Safp | str | None = None) -> Limits:
-    """λ∞, w∞ and the transition point. In flexible duplex they hold for Ĉ, frozen at SAFP's solution."""
+    """The network's `Limits`. In flexible duplex, the overlap factors are held at SAFP's solution."""
     return limits_of(solved_workspace(network, muted, 1.0, solver))
 
 
 def budget_curve(
     network: Network, budgets: ArrayLike, muted: Any = None, *, solver: Safp | str | None = None
 ) -> BudgetCurve:
-    """Solve at each budget. In flexible duplex, Ĉ stays frozen at SAFP's solution for a budget of 1."""
+    """Solve at each budget. In duplex, the overlap factors are held at SAFP's solution for a budget of 1."""
     budget = checks.magnitudes("budgets", budgets, None, zero=False)
     if budget.ndim != 1:
         raise InputError(f"budgets must be a vector, not an array of shape {budget.shape}.")
@@ -77,8 +78,8 @@ def budget_curve(
 def limits_of(ws: Workspace) -> Limits:
     """The limits at a solved workspace's state.
 
-    T∞ is linear, and factors through the sources' emissions: w → emissions → interference → w. The
-    eigenproblem is solved on the emissions, of which the downlink has one or two for each cell.
+    At large budgets the required shares are a linear map T∞: shares → emissions → interference → shares.
+    Its eigenproblem is solved on the emissions, of which the downlink has only one or two for each cell.
     """
     k = ws.links.n_users
     emitter, to_share, matrix, noise_share = loop_gain(ws)
@@ -86,7 +87,7 @@ def limits_of(ws: Workspace) -> Limits:
     if eigenvalue:
         share = to_share @ emission
     else:
-        # Without a loop, T∞ ends in zero. What it last gives from T(0) outgrows the rest as θ does.
+        # Without feedback, repeating T∞ ends in zero. The last non-zero result dominates at large budgets.
         share = noise_share
         while (image := to_share @ np.bincount(emitter, ws.psd[:k] * share)).any():
             share = image / image.max()

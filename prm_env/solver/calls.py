@@ -77,7 +77,7 @@ def counting_calls() -> Iterator[CallCount]:
 
 
 def begin_episode() -> None:
-    """Outside a block, this thread's calls may from here on be its own episode's."""
+    """Note that this thread plays episodes, so that its calls outside a block may be its own."""
     _THREAD.plays = True
 
 

@@ -15,7 +15,7 @@ PLAIN_ITERATIONS = 1000
 
 @dataclass(frozen=True)
 class Eigenpair:
-    """x with ‖x‖ = θ, and c = min_k x_k / T_k(x). The exact c* lies in [utility, upper_bound]."""
+    """A vector x whose norm is the budget, and its utility min_k x_k / T_k(x). None exceeds `upper_bound`."""
 
     x: Floats
     utility: float
@@ -39,7 +39,7 @@ def solve_cevp(
             without demand, and is left out of the minimum.
         norm: a monotone norm.
         start: any non-negative vector of the right size.
-        budget: θ.
+        budget: θ, the norm that x must have.
         tolerance: the relative gap between the two bounds on c at which to stop.
 
     The iteration is the paper's, x ← θ·T(x) / ‖T(x)‖. Between two cells with little noise it swings

@@ -26,18 +26,18 @@ def solve(
     solver: Safp | str | None = None,
     overlap_loads: ArrayLike | None = None,
 ) -> Solution:
-    """Maximise min_k rate_k / demand_k subject to g(w) ≤ budget.
+    """Maximise min_k rate_k / demand_k over the shares of the band, with no cell's load above `budget`.
 
     Args:
         network: what to solve.
         muted: a bool mask or user indices.
-        budget: the paper's θ.
+        budget: the most load that a cell may have, in units of the band: the paper's θ.
         solver: for a duplex network: "fast" (the default), "nested", "fix", a `Safp` or a `Fix`.
-        overlap_loads: for a duplex network: (2, N) downlink and uplink loads ν at which to freeze C.
-            The problem is then the downlink's kind, and its one fixed point is certified.
+        overlap_loads: for a duplex network: (2, N) downlink and uplink loads from which to compute constant
+            overlap factors. As in the downlink there is then one fixed point, and so a proven optimum.
 
     Raises:
-        ConvergenceError: rather than return an answer without its certificate.
+        ConvergenceError: if the lower and the upper bound on the utility do not meet.
     """
     return read_solution(solved_workspace(network, muted, budget, solver, overlap_loads))
 

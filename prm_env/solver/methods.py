@@ -15,9 +15,9 @@ class Safp:
     """Successive approximation of fixed point: the best of several random starts.
 
     Attributes:
-        starts: the paper's Z. The starts come from the network's seed.
-        nested: the paper's form, which solves with C frozen, updates C, and repeats. The fast form
-            updates C at every iteration.
+        starts: how many, the paper's Z. They come from the network's seed.
+        nested: the paper's form, which solves with constant overlap factors (how far the cells' resources
+            coincide), updates them, and repeats. The fast form updates them at every iteration.
         max_rounds: a start that has not settled after so many outer rounds is reported as such. The
             fast form gets ten iterations for each round.
     """
@@ -40,7 +40,7 @@ class Safp:
 class Fix(Safp):
     """FIX: the uplink owns `uplink_ratio` of the resources in every cell, and the downlink the rest.
 
-    There is no inter-mode interference. The same-mode overlap factors are found as in SAFP.
+    Uplink and downlink never interfere. The overlap factors within a direction are found as in SAFP.
     """
 
     uplink_ratio: float = 0.5

@@ -28,7 +28,7 @@ def perron_pair(matrix: Floats) -> tuple[float, Floats]:
 
 @entry
 def _strongest_pair(matrix: Any) -> float:
-    """The largest gain around a loop of one or two steps, for each step: a lower bound on the radius."""
+    """The largest √(matrix[i, j]·matrix[j, i]), which is a lower bound on the spectral radius."""
     strongest = 0.0
     for i in range(len(matrix)):
         for j in range(i + 1):

@@ -29,7 +29,7 @@ LINKS_PER_THREAD = 2**18  # less work than this does not pay for waking one
 
 
 class StateView:
-    """A solved state, to read."""
+    """A read-only view of a solved state."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
@@ -81,7 +81,7 @@ class Probe(StateView):
     """A state outside any episode, in which every move can be made and unmade at will.
 
     Move k mutes user k, or unmutes it. In duplex, move K + k toggles user k. Every move or set tried
-    counts as one solver call, even where its certificate lets the solver give up early.
+    counts as one solver call, even where an upper bound on its utility lets the solver give up early.
     """
 
     def __init__(self, board: Workspace) -> None:
@@ -158,8 +158,8 @@ def score_sets(
         best_only: so does every set but the best and those that tie with it, within the tolerance.
         solver: as in `solve`.
 
-    In the downlink, a set is abandoned as soon as its certificate shows that it will score 0. SAFP has
-    no certificate, so each duplex set is solved in full. The result does not depend on the threads.
+    In the downlink, a set is abandoned as soon as an upper bound shows that it will score 0. SAFP has no
+    such bound, so each duplex set is solved in full. The result does not depend on the threads.
     """
     probe = Probe(solved_workspace(network, None, 1.0, solver))
     if not (isinstance(sets, np.ndarray) and sets.dtype == bool):

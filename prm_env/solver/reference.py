@@ -33,12 +33,12 @@ class DenseModel:
     """One network and muting set as the paper writes them.
 
     Attributes:
-        coupling: (K, K) Ṽ, with v[k, l] / v[k, k] off the diagonal, after muting.
-        psd: (K,) p.
-        noise: (K,) σ̃ = σ² / v[k, k].
-        demand: (K,) r̄.
-        bandwidth: W̄.
-        constraints: g(w) = max(constraints @ w). A row for each cell; under FIX, for each direction too.
+        coupling: (K, K) Ṽ, the gain from l's transmitter to k's receiver over k's own gain, after muting.
+        psd: (K,) p, the transmit power spectral density.
+        noise: (K,) σ̃, the noise density over the user's own gain.
+        demand: (K,) r̄, bit/s.
+        bandwidth: W̄, Hz.
+        constraints: from shares w to loads. A row for each cell; under FIX, for each direction too.
         serving, uplink: (K,).
     """
 
@@ -70,11 +70,11 @@ class DenseModel:
         return cls(coupling, m.psd, m.noise / own, m.demand, m.bandwidth, constraints, m.serving, m.uplink)
 
     def with_overlap(self, overlap: ArrayLike) -> Self:
-        """The model with C frozen: C ∘ Ṽ in place of Ṽ."""
+        """The model with each coupling multiplied by its constant overlap factor."""
         return replace(self, coupling=self.coupling * np.asarray(overlap))
 
     def at(self, share: Floats) -> Self:
-        """The model with C frozen at C(w)."""
+        """The model with the overlap factors that these shares give, held constant."""
         return self.with_overlap(overlap_factors(share, self.serving, self.uplink))
 
     def efficiency(self, share: Floats) -> Floats:
@@ -87,7 +87,7 @@ class DenseModel:
         return self.demand / self.efficiency(share)
 
     def norm(self, share: Floats) -> float:
-        """g(w)."""
+        """g(w): the fullest cell's load."""
         return float((self.constraints @ share).max())
 
     def satisfaction(self, share: Floats) -> Floats:
@@ -96,7 +96,7 @@ class DenseModel:
         return share[wanted] / self.requirement(share)[wanted]
 
     def asymptotic_matrix(self) -> Floats:
-        """G = diag(p)⁻¹·Φ·Ṽ·diag(p), so that T∞(w) = G·w."""
+        """The matrix G with T(w) ≈ G·w for very large shares w: the paper's diag(p)⁻¹·Φ·Ṽ·diag(p)."""
         return (np.log(2) / self.bandwidth * self.demand / self.psd)[:, None] * self.coupling * self.psd
 
     def optimum(self, budget: float = 1.0, start: Floats | None = None, tolerance: float = 1e-6) -> Eigenpair:

@@ -16,9 +16,9 @@ class Solution(Validated):
         share: (K,) w, each user's part of the band.
         muted: (K,) bool.
         rate: (K,) bit/s.
-        load: (N,) each cell's term of g(w): its users' shares and its neighbours' reservations.
+        load: (N,) each cell's users' shares, plus those of its neighbours' muted users.
             Under FIX, the fuller direction's, as a part of what that direction owns.
-        iterations: evaluations of T(w), over all starts.
+        iterations: of the fixed-point iteration, over all starts.
         settled: whether the SAFP start that was kept reached a fixed point. True in the downlink.
         unsettled_starts: how many SAFP starts did not.
     """

@@ -65,7 +65,7 @@ class Clairvoyant(Central):
 
 @entry
 def _decide(report: Any, terms: Any, last_mask: Any, starts: Any, sweeps: int) -> int:
-    """Climb from each of the `starts` in place, and say which ended highest."""
+    """Hill-climb from each of the masks `starts` in place, and return the index of the best."""
     objective = build_objective(look_ahead(*report), report[2], terms, report[-1], last_mask)
     cells, count = np.empty(starts.shape[1], np.int64), 0
     for j in range(len(cells)):

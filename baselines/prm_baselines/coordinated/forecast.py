@@ -1,4 +1,4 @@
-"""Compiled: from a late report to who will be waiting, and be served, in the period that is decided."""
+"""Compiled: predicts from a delayed report who will wait, and be served, in the next period."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from prm_env.traffic import TrafficState
 from prm_env.traffic.config import AVERAGE_WEIGHT, LEAST_AVERAGE, SLOTS_PER_SECOND
 from prm_env.traffic.fading import Singles
 
-STEPS = 5  # in which the scheduler is played through a period
+STEPS = 5  # time steps in which the scheduler is simulated through a period
 
 
 class Forecast(NamedTuple):
@@ -39,7 +39,7 @@ class Forecast(NamedTuple):
 
 
 def forecast(state: TrafficState, channel: Singles, catch_up: bool = True) -> Forecast:
-    """Play the scheduler on this (W, S, N) channel, from the report to the end of the next period.
+    """Simulate the scheduler on this (W, S, N) channel, from the report to the end of the next period.
 
     Without `catch_up` the report counts as the present.
     """

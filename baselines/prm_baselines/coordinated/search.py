@@ -20,10 +20,10 @@ _HEARD, _SQUARES, _SENDS, _RATE, _PARTS = range(5)
 
 
 class Objective(NamedTuple):
-    """The value of a mask: Σᵤ weightᵤ·U(rate_floor + Rᵤ / usualᵤ) + Σⱼ newcomersⱼ·ln(1/S + nⱼ).
+    """The value of a mask: Σᵤ weightᵤ·U(rate_floor + Rᵤ / usualᵤ) + Σⱼ new_filesⱼ·ln(1/S + nⱼ).
 
     U is the α-fair utility, and cell j may use nⱼ of the S sub-bands. With eₛ a user's efficiency on each
-    of its cell's n sub-bands, R = (1 − m)·Σeₛ + m·n·Σeₛ²/Σeₛ. The second term stands for the scheduler,
+    of its cell's n sub-bands, R = (1 − m)·Σeₛ + m·n·Σeₛ²/Σeₛ. R's second term stands for the scheduler,
     which gives a user who shares its cell more of the sub-bands on which it does best.
 
     On a real link the sender learns late of a change from `last_mask`. So an eₛ that rises by d counts
@@ -71,7 +71,7 @@ def _alpha_fair(x: Any, alpha: float) -> Any:
 
 @inlined
 def _utility(o: Any, at: int, first: Any, second: Any, count: Any) -> Any:
-    """Of a tile of users, from Σeₛ, Σeₛ² and n."""
+    """The weighted utility of a tile of users, from Σeₛ (`first`), Σeₛ² (`second`) and n (`count`)."""
     first = greater(first, 1e-9)
     favoured = lesser(greater(second / first, 0.0), first) * count
     rate = first + load_tile(o.scheduling_gain, at) * (favoured - first)
@@ -80,7 +80,7 @@ def _utility(o: Any, at: int, first: Any, second: Any, count: Any) -> Any:
 
 @inner
 def _after_switch(efficiency: Any, before: Any, rise_loss: float, drop_loss: float) -> Any:
-    """What is left of an efficiency that was `before` until now."""
+    """An efficiency less the loss from link adaptation's lag, if it was `before` under the last mask."""
     change = efficiency - before
     return greater(efficiency - greater(change, 0.0) * rise_loss + lesser(change, 0.0) * drop_loss, 0.0)
 
@@ -99,7 +99,7 @@ def _store_state(
 def _evaluate(o: Any, mask: Any, now: Any, before: Any, everywhere: bool) -> None:
     """Set `now`, (4, S, W): each user's 1 + Σp and Σp² of interference, its cell's mask, and its efficiency.
 
-    That is 0 where its cell is muted, unless `everywhere`. `before` is it under the last mask, or empty.
+    The last is 0 on muted sub-bands, unless `everywhere`. `before` is the last mask's efficiency, or empty.
     """
     bands, n_cells, width = o.interference.shape
     for band in range(bands):

@@ -25,7 +25,7 @@ class OnWaitingUsers:
     """Lets a snapshot's policy choose the muting set of `TrafficState.waiting_network`.
 
     It is meant for `actions="users"`, and "blocks" gives the same episode. Whole sub-bands cannot hold a
-    share of a period, so there each period takes one slot of the pattern, and the shares hold on average.
+    share of a period, so there each period plays one slot of the blanking mask, and shares hold on average.
 
     Attributes:
         borrowed: a policy of `PartialMuting-v0`, or a function of its observation and mask.

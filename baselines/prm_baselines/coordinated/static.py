@@ -16,17 +16,17 @@ from prm_env.traffic.channel import long_term_snr
 from prm_env.traffic.rates import RateCurve, efficiency
 
 ROUNDS = 20  # of the loads' fixed point, and of each search
-SPREAD = 3.0  # the candidates' interference is scaled by less than this, up and down
-LONGEST_S = 10.0  # of a rehearsal
-MOST_LOAD = 1.5  # or one hopeless user would get all the weight
+SPREAD = 3.0  # the candidates' interference is multiplied by factors between 1 / SPREAD and SPREAD
+LONGEST_S = 10.0  # of a candidate's simulation
+MOST_LOAD = 1.5  # caps a cell's load in the weights, or one user without coverage would get them all
 
 
 @dataclass(kw_only=True)
 class Static:
-    """Search for patterns on all users' long-term gains, rehearse them, and keep the best.
+    """Search for patterns on all users' long-term gains, simulate each, and keep the one of least delay.
 
     Each cell interferes for the share of the time that the offered traffic keeps it busy without muting.
-    A rehearsal simulates files and fades of the policy's own drawing. No muting is rehearsed too.
+    The simulations draw their own files and fades. The pattern that mutes nothing is a candidate too.
 
     Attributes:
         alpha, rate_floor, scheduling_gain: as in `FairSum`.

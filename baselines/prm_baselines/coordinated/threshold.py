@@ -14,11 +14,12 @@ from prm_env.traffic import TrafficState
 class Threshold:
     """A cell mutes a sub-band where its harm exceeds `ratio` times its benefit.
 
-    Harm and benefit are those of the default observation, so no fade is predicted.
+    Benefit is what its waiting users gain from the sub-band, and harm what other cells' users would gain from
+    its silence. Both are those of the default observation, so no fade is predicted.
 
     Attributes:
         idle_benefit: stands in for the benefit of a cell that is reported idle.
-        reluctance: multiplies the ratio on a sub-band that the cell uses, and divides it on the others.
+        reluctance: hysteresis. It multiplies the ratio on a sub-band in use, and divides it on the others.
     """
 
     ratio: float = tunable(2.0, 0, 100, 0.3)

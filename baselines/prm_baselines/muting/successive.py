@@ -67,7 +67,8 @@ class Successive(Plan):
     """Mute users in the order of an indicator; take back the first that lowers the utility, and stop.
 
     Attributes:
-        indicator: "asymptotic" (w∞), "interference" (I) or "share" (the solved w*), all taken at `reset`.
+        indicator: a user's share at an unlimited budget ("asymptotic"), the interference that it receives
+            and causes ("interference"), or its solved share ("share"). All are taken at `reset`.
         trigger: mute only if interference limits the network, that is if the transition point is below 1.
     """
 

@@ -33,7 +33,7 @@ class Central:
 
     Attributes:
         switch_cost: what a cell's change must gain, since its CQIs and its neighbours' are then out of date.
-        catch_up: how far the queues are played on from the report, in units of its delay. Flows that finish
+        catch_up: how far the queues are simulated past the report, in units of its delay. Flows that finish
             by then do not count. 0 takes the report as the present.
         sweeps: the most passes over the cells in one period.
     """

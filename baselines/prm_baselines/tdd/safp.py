@@ -35,11 +35,11 @@ class SafpSplit:
     full frame, so the others' loads are scaled up to one.
 
     Attributes:
-        demand: a flow's is 1 Mbit/s ("equal"), that for each of its files ("files"), or its queue in one
-            second ("bits").
+        demand: what a waiting flow asks for: 1 Mbit/s ("equal"), 1 Mbit/s for each of its files ("files"), or
+            the rate that empties its queue in one second ("bits").
         uplink_weight: a factor on the uplink's demands. The paper has 1, and the tuned default serves the
             downlink first.
-        starts: of SAFP.
+        starts: how many random starts SAFP tries.
     """
 
     demand: str = "equal"

@@ -24,7 +24,7 @@ class Sharing:
 
 
 class Master:
-    """Maximise U over shares of the offered pairs of a pattern and a user.
+    """Maximise the least level U, over the shares of the pairs of a pattern and a user that were offered.
 
     Row k says that user k reaches U, and row K that the fractions sum to at most 1. Each cell that is on in
     a pattern has a further row, which keeps its shares within the pattern's fraction.
@@ -93,7 +93,7 @@ class Master:
             raise ConvergenceError(f"HiGHS could not solve the programme over the patterns: {status}.")
         share, fraction = share / fraction.sum(), fraction / fraction.sum()
         level, used = float((share * self.levels).sum(axis=0).min()), fraction > 0
-        # A price that the cap set is worth too much at the true levels, and too small to miss.
+        # A price this small comes from the cap on levels. It would overrate patterns, and 0 loses little.
         prices[prices * _MOST_LEVEL <= 1.01 * level * prices.sum()] = 0
         work = 12 * (highs.getInfo().simplex_iteration_count + 200) * highs.getNumRow()
         return Sharing(self.patterns[used], fraction[used], share[used], level), prices / prices.sum(), work

@@ -86,7 +86,7 @@ class Optimum(Validated):
 
 
 def _rounded(exact: Floats, level: Floats) -> Ints:
-    """(P, K) whole blocks. Each user rounds up its largest remainders, until they repay all its others."""
+    """(P, K) whole blocks. A user's largest remainders round up, until it loses no rate by rounding."""
     counts, rest = np.divmod(exact, 1)
     order = np.argsort(-rest, axis=0, kind="stable")
     gains = np.take_along_axis(level, order, axis=0)

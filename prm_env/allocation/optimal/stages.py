@@ -1,7 +1,9 @@
 """`optimum`: find patterns by iteration, share the band by a linear programme, prove by branch and bound.
 
-At any prices on the users that sum to 1, no schedule's least level exceeds the best pattern's worth. That
-holds for prices that are 0 outside some cells too, and then the other cells are best off.
+A pattern is a set of cells that transmit together. A user's level is its rate over demand, rescaled, and its
+price is its dual variable. A pattern's worth sums, over its cells, the largest price × level of their users.
+At any prices that sum to 1, no schedule's least level exceeds the best pattern's worth. That holds for
+prices that are 0 outside some cells too, and then the other cells are best left silent.
 """
 
 from collections.abc import Callable
@@ -125,7 +127,7 @@ def optimum(
 
 
 def _programme(demands: Demands, pool: PatternPool) -> Master:
-    """The programme over the shares that matter in the pool."""
+    """The linear programme over the pool's pairs of pattern and user that carry a noticeable rate."""
     master, parts = Master(demands), carried(pool)
     kept = parts.max(axis=1) > 3e-3
     places = master.add_patterns(pool.patterns[kept])
@@ -136,7 +138,7 @@ def _programme(demands: Demands, pool: PatternPool) -> Master:
 
 
 def _generate_columns(search: _Search, master: Master, sharing: Sharing, prices: Floats, exact: bool) -> None:
-    """Offer what pays at the programme's own prices and solve again, until nothing does."""
+    """Add the patterns that are worth more than the present level and solve again, until none is."""
     demands = search.demands
 
     def offer(patterns: Bools) -> int:
@@ -158,7 +160,7 @@ def _generate_columns(search: _Search, master: Master, sharing: Sharing, prices:
 
 
 def _prove_on_priciest_cells(search: _Search, cell_prices: Floats) -> None:
-    """Bound the network by its priciest cells alone, at prices from an iteration of their own.
+    """Bound the network by the cells with the highest prices alone, after iterating their prices afresh.
 
     That bound is loose for two reasons: the cells left out, and the error in the prices. Each step reduces
     the larger, by taking in more cells or by iterating for longer.

@@ -1,8 +1,8 @@
 """Compiled: what each pattern of a cell would be worth to the flows that were reported as waiting.
 
-A scheduler with waiting flows is taken to transmit in all its slots, and an uplink's users to take equal
-turns. A flow's efficiency in a slot follows from its SINR over the whole band, and its rate R is the mean of
-that over the frame. The value of all patterns together is Σ weight · ln(R + floor) over the flows.
+A scheduler is one cell in one direction. One with waiting flows is taken to transmit in all its slots, and an
+uplink's users to take equal turns. A flow's efficiency in a slot follows from its SINR over the whole band,
+and its rate R is the mean of that over the frame. All patterns together are worth Σ weight · ln(R + floor).
 """
 
 import math
@@ -61,7 +61,7 @@ class Forecast(Record):
     antennas, nulls, file_bits = Constant(int), Constant(int), Constant(float)
     slots = Matrix(np.float32, "P", 2, "L")  # 1 where a pattern has a direction
     airtime = Matrix(np.float32, "P", 2, "L")  # the same as shares of the frame, less the guard
-    flexible = Array(np.float32, "L")
+    flexible = Array(np.float32, "L")  # 1 in the slots whose direction differs between patterns
     from_users = Matrix(np.float32, "R", "K")  # long-term, at the users and then the cells
 
     pattern = Array(np.int64, "N")
@@ -163,7 +163,7 @@ def _waits(f: Forecast, report: ReportedState, i: int) -> bool:
 
 @inner
 def catch_up(f: Forecast, report: ReportedState, slots: float) -> None:
-    """Read a report as it will stand after so many slots under `pattern`, without the flows that finish."""
+    """Read a report, with its queues drained for `slots` slots under `pattern`. Finished flows drop out."""
     length, curve = len(f.flexible), RateCurve(report.rate_share, report.rate_gap, report.rate_cap)
     f.sent[: report.n_waiting] = 0
     read_report(f, report)

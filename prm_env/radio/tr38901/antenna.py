@@ -14,7 +14,7 @@ ELEMENT_GAIN_DBI = 8.0
 
 
 def column_db(elements: int, tilt_deg: Floats, sine: Floats) -> Floats:
-    """The array gain sin²(M·x) / (M·sin² x), x = (π / 2)·(sin δ − sin tilt), at δ below the horizon."""
+    """M elements' gain sin²(M·x) / (M·sin² x), x = (π / 2)·(sin δ − sin tilt), at δ below the horizon."""
     x = np.pi / 2 * (sine - np.sin(np.radians(tilt_deg)))
     x[x == 0] = 1e-9
     return 10 * np.log10((np.sin(elements * x) / np.sin(x)) ** 2 / elements)

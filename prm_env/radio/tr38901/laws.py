@@ -70,7 +70,7 @@ def with_picos(laws: Laws, pico: Bools) -> Laws:
 
 
 def _over_roofs(laws: Laws, distance: Floats, height: Floats) -> Any:
-    """C(d, h) = ((h − 13) / 10)^1.5 · 1.25·(d / 100)³·exp(−d / 150) above 13 m and past 18 m, else 0."""
+    """The report's C(d, h), by which a high terminal is more often in sight; 0 below 13 m or within 18 m."""
     if not np.any(laws.rooftops):
         return 0.0
     tall = laws.rooftops * 1.25e-6 * (np.maximum(height - 13, 0) / 10) ** 1.5
@@ -85,9 +85,9 @@ def los_probability(laws: Laws, outdoor_distance: Floats, height: Floats) -> Flo
 
 
 def environment_height(laws: Laws, distance: Floats, height: Floats, uniform: Floats) -> Floats:
-    """h_E of note 1 to Table 7.4.1-1: 1 m with probability 1 / (1 + C), else any of 12, 15, …, h − 1.5.
+    """The effective environment height h_E, which sets the path loss's breakpoint: note 1 to Table 7.4.1-1.
 
-    `uniform` holds the draws, from 0 to 1.
+    It is 1 m with probability 1 / (1 + C), else any of 12, 15, …, h − 1.5. `uniform` holds the draws.
     """
     odds = _over_roofs(laws, distance, height)
     # The part of a draw past the first outcome is uniform again, and picks among the rest.

@@ -86,7 +86,7 @@ class UMi(_Urban):
 
 @dataclass(frozen=True, eq=False)
 class Drop:
-    """What one network drew, but for its shadowing. `los` and `ground`, which is h_E, are (sites, K)."""
+    """A network's draws, except shadowing. `los` and the environment height `ground` are (sites, K)."""
 
     model: _Urban
     cells: Cells

@@ -19,7 +19,7 @@ VIEW = CellView(neighbours=15, users=32, taps=8)  # the PettingZoo form's defaul
 
 
 def observe(reporter: GroupReporter, local: bool) -> GroupReports:
-    """This period's groups: one for each cell, or one of all."""
+    """This period's reports: each cell's neighbourhood as a group if `local`, else all cells as one group."""
     return reporter.neighbourhoods(VIEW.neighbours + 1, VIEW.users)[0] if local else reporter.whole()
 
 

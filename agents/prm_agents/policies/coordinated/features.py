@@ -20,26 +20,26 @@ from prm_env.envs.coordinated.groups.layout import (
 from prm_env.traffic.config import AVERAGE_WEIGHT, SLOTS_PER_SECOND
 from prm_env.traffic.rates import MAX_EFFICIENCY
 
-STEPS = 3  # in which the scheduler is played from the report to the period that is decided
+STEPS = 3  # time steps in which the scheduler is simulated through the report's delay
 # Most are logarithms, shifted and scaled to about ±1. None depends on the number of cells or sub-bands.
 USER_FEATURES = (
     "present",  # the log odds that it waits in the period
-    "usual",  # its efficiency at half its exposure
-    "average",  # the scheduler's, when the period begins
-    "typical",  # 1 for a typical user
+    "usual",  # its efficiency at half the long-term power of noise and all other cells
+    "average",  # its average rate in the proportional-fair scheduler, when the period begins
+    "typical",  # 1 for the stand-in user who represents a cell's files that no report shows yet
     "margin",  # whether its queue outlasts the delay and half the period
     "queue",  # the time that its queue will still take
     "head",  # the share left of its first file
     "files",
     "age",
-    "fresh",  # near 1 while few reports predict its fades
+    "fresh",  # high while its first file is new, so that few reports predict its fades
     "luck",  # its predicted efficiency over the usual one
     "share",  # of its cell's blocks
     "alone",  # its efficiency without interference
 )
 PRESENT, USUAL, AVERAGE = range(3)
 CELL_FEATURES = (
-    "guessed",  # 1 if another cell's view only guesses at its move
+    "guessed",  # 1 for a neighbour in a cell's own view, where its action is only predicted
     "delay",
     "file",  # the size of a new one
     "staleness",  # how far the fades move during the delay
@@ -50,12 +50,12 @@ CELL_FEATURES = (
     "cell_load",
     "cell_users",
     "harm",  # how well the other cells' waiting users hear it
-    "harm_typical",  # likewise their typical users
+    "harm_typical",  # likewise their stand-in users
 )
 BAND_FEATURES = (
     "newest",  # its last action
     "tie",  # an arbitrary number, without which sub-bands that do not fade could not be told apart
-    "far_harm",  # to the waiting users that have no edge to it
+    "far_harm",  # its interference at waiting users for whom it is not among the strongest interferers
 )
 
 
@@ -81,7 +81,7 @@ def unseen_files(given: Any, users: Any, row: Any) -> float:
 def describe_users(
     given: Any, users: Any, rows: Any, efficiency: Any, since: Any, alone: Any, out: Any
 ) -> None:
-    """Play one cell's scheduler through the delay, and set the features of its `rows`."""
+    """Simulate one cell's scheduler through the report's delay, and set the features of its users' `rows`."""
     (count, bands), seconds = efficiency.shape, given[DELAY] / STEPS
     keep = (1 - AVERAGE_WEIGHT) ** (seconds * SLOTS_PER_SECOND)
     usual, left, average, share, rate, priority = np.empty((6, count))

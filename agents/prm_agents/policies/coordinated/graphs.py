@@ -26,13 +26,14 @@ from prm_env.envs.coordinated.groups.layout import (
 )
 
 EDGES = 6  # a user's strongest interferers. The others are taken to go on as they last were.
-OWN_ACTIVITY = 0.3  # at least, so that a deciding cell sees its victims while it is idle
+OWN_ACTIVITY = 0.3  # a deciding cell's least, so that even when idle it has edges to users it would disturb
 
 
 class Graph(NamedTuple):
     """B groups, with C cells and R rows of users in all. Powers are over a user's long-term signal.
 
-    A cell without rows is left out. Where one cell decides, so are its neighbours' typical users.
+    Groups, places and typical users are as in `GroupReports`. A cell without rows is left out. Where one
+    cell decides alone, so are its neighbours' typical users.
 
     Attributes:
         sizes: (2, B) each group's cells and rows.
@@ -88,7 +89,7 @@ class Graph(NamedTuple):
 
 @inner
 def _select_rows(users: Any, local: bool, kept: Any, number: Any) -> None:
-    """Mark the group's rows that are `kept`, and `number` their places."""
+    """Mark in `kept` the rows that enter the graph, and give their cells consecutive indices in `number`."""
     if local and (users[PLACE, 0] or not users[CELL_USERS, 0]):
         return
     count = 0
@@ -101,7 +102,7 @@ def _select_rows(users: Any, local: bool, kept: Any, number: Any) -> None:
 
 @inner
 def _interference(group: Any, kept: Any) -> Any:
-    """By place: probability of sending, and harm. By kept row: interference in all, and from each place."""
+    """Each cell's chance of sending and its harm; each kept row's interference, in all and by cell."""
     given, users, channel, newest, since = group
     (places, bands), rows = newest.shape, np.flatnonzero(users[CELL_USERS])
     busy, activity = np.zeros((2, places), np.float32)

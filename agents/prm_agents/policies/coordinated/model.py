@@ -56,7 +56,7 @@ def weight_shapes(width: int, rounds: int) -> dict[str, tuple[int, ...]]:
 
 
 def _layer(matrix: Any, x: Any) -> Any:
-    """Of (inputs, S, n)."""
+    """A linear layer along the first axis of an (inputs, S, n) array."""
     return (matrix @ x.reshape(len(x), -1)).reshape(len(matrix), *x.shape[1:])
 
 
@@ -108,7 +108,7 @@ def logits(w: Mapping[str, Any], g: Graph, b: Backend = NUMPY) -> Any:
         without = (interference[:, None] - parts).clip(0) + rest[:, None]
         if_muted = efficiency(signal[:, None], without)
         loss = if_muted - efficiency(signal[:, None], without + cross)
-        # An interferer is on or off, which is kinder than its mean power.
+        # An interferer is on or off, which leaves a higher mean rate than its mean power would.
         plain = efficiency(signal, interference + rest)
         expected = plain + (if_muted - sends * loss - plain[:, None]).sum(1)
         claim = (expected * priority + 0.01).clip(0.01, 1e3) ** 2

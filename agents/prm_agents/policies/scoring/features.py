@@ -73,7 +73,7 @@ def _ln(tile: Any) -> Any:
 
 @inner
 def _describe_rates(s: Workspace) -> None:
-    """Set `usual`, and the flows' features of efficiency. Each busy scheduler is taken to be on air."""
+    """Set `usual`, and the flows' features of efficiency. Each busy scheduler is taken to transmit."""
     resources, long_term, by = len(s.before), len(s.signal) - 1, s.by_flow
     for at in range(0, len(s.power), TILE):
         put(lesser(get(s.n_waiting, at), 1.0), s.power_scale, at)

@@ -1,4 +1,4 @@
-"""The learned part: one MLP for all flows and one for all schedulers, and what their outputs mean."""
+"""The learned part: one MLP for all flows and one for all schedulers (a cell in one direction)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,8 +18,8 @@ SCHEDULER_FEATURES = (
     "other_direction_files",
     "interference_caused",  # to the waiting flows
     "utilisation",  # of its cell, at its users' long-term efficiencies
-    "exposure",  # of its users to other cells, in the long term
-    "threat",  # of it to other cells' users, in the long term
+    "exposure",  # the long-term share of efficiency that its users lose to other cells
+    "threat",  # the same that other cells' users lose to it
 )
 FLOW_FEATURES = (
     "one",
@@ -34,7 +34,7 @@ FLOW_FEATURES = (
     "flows",  # of its scheduler
     "share",  # that proportional fairness gives it
     "served",  # its rate during the report's delay, over that on all resources
-    "rivals_work",  # that of the schedulers that disturb it
+    "rivals_work",  # the `work` of the schedulers that interfere with it, weighted by their harm
 )
 
 # A flow has the efficiency e on each resource, and had e₀ under the last actions. Its terms are means over
@@ -59,7 +59,7 @@ SCHEDULER_TERMS = {
     "turned_on": 0.0,  # resources that it did not have in the last period
     "kept": 0.0,
 }
-# The MLPs' outputs: the terms' weights, a price that scales them all, and corrections that start at 0.
+# The MLPs' outputs: the terms' weights, a "price" that scales them all, and additive corrections from 0.
 FLOW_OUTPUTS = (
     *FLOW_TERMS,
     "price",
@@ -75,7 +75,7 @@ SCHEDULER_OUTPUTS = (
     "price",
     "new_file",  # to the log odds of a new file
     "power",  # to the logarithm of its interference
-    "own_weight",  # how much more its own flows count in its first turn
+    "own_weight",  # to the logarithm of the weight of its cell's own flows, in the first round
 )
 
 
@@ -134,7 +134,7 @@ def spreads(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
 
 
 def positive(y: Any) -> Any:
-    """About eʸ, in plain arithmetic for torch and tiles. It turns back at |y| = 18, within 10⁻⁵ and 10⁴."""
+    """A bounded stand-in for eʸ, in arithmetic that torch and tiles share. It lies within 10⁻⁵ and 10⁴."""
     y = 1.0 + y / (32.0 + y * y * 0.1)
     for _ in range(5):
         y = y * y

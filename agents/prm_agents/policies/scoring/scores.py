@@ -1,6 +1,6 @@
 """Compiled: the score of each action of one cell, which is the weighted sum of the terms in `model.py`.
 
-The cell must first have been taken out of the workspace, as `turns.py` does.
+The cell's present action must first be subtracted from the workspace's sums, as `turns.take_turn` does.
 """
 
 from typing import Any
@@ -23,7 +23,7 @@ FAILS_AT = 0.6  # bit/s/Hz: a block whose CQI is too high by this much is lost
 
 @inner
 def crowding_by(s: Workspace, cell: int, at: int) -> Any:
-    """Of a cell's downlink. A new file keeps 1 / (1 + the sum of these) of its efficiency."""
+    """A downlink's harm to other cells' new files, which keep 1 / (1 + Σ harms) of their efficiency."""
     loss = get(s.coupling, cell, at) * s.activity[cell]
     return loss / (1.05 - loss)
 
@@ -65,7 +65,7 @@ def _part(s: Workspace, action: int, resource: int, row: int) -> Any:
 
 @inner
 def _cqi_mismatch(s: Workspace, a: int) -> tuple[Any, Any]:
-    """The sums of `underestimate` and `errors` over the flexible slots, once an action has settled.
+    """The sums of `underestimate` and `errors` over the flexible slots, if action `a` is held for long.
 
     A scheduler measures in its first flexible slot of each CQI period, and uses that until the next comes in.
     """
@@ -90,7 +90,7 @@ def _cqi_mismatch(s: Workspace, a: int) -> tuple[Any, Any]:
 
 @inner
 def score_flows(s: Workspace, cell: int, own_weight: float) -> None:
-    """Set `flow_scores` for the cell's actions, and add them to `scores`."""
+    """Set `flow_scores` for the cell's actions, with its own flows times `own_weight`; add to `scores`."""
     resources, y, cells = len(s.before), s.of_flow, len(s.choice)
     for at in range(0, s.width, TILE):
         _set_parts(s, cell, at)

@@ -27,7 +27,7 @@ def _layer(weights: Any, x: Any, row: int, at: int) -> Any:
 
 @inner
 def _mlp(hidden: Any, output: Any, x: Any, y: Any, terms: int, at: int) -> None:
-    """Append the hidden layer to the features in `x`, and set `y`, with the terms' weights at their price."""
+    """Append the hidden layer to the features in `x`, and set the outputs `y`, with weights times price."""
     for row in range(len(hidden)):
         h = _layer(hidden, x, row, at)
         put(h / (greater(h, 0.0 - h) + 1.0), x, hidden.shape[1] + row, at)

@@ -1,4 +1,4 @@
-"""The arrays in which an agent works through one episode.
+"""The arrays that a scoring agent computes in during one episode. A tile is a SIMD vector of 16 values.
 
 A resource is a sub-band under muting, and a slot of the frame under TDD. There are C resources, A actions, D
 directions, M schedulers and Q flows; a "p" marks a size padded to whole tiles. B counts the sub-bands, or is
@@ -22,13 +22,13 @@ from prm_env.traffic.config import SLOTS_PER_SECOND
 
 MAX_GROUPS = 5  # more sub-bands than this are muted in so many groups
 _F = np.float32
-# The rows of `Workspace.heard`, and of `parts`: a flow's efficiency, whether it may send, and `WORTH`.
+# The rows of `Workspace.heard`; and of `parts`: a flow's efficiency, whether it may send, its partial score.
 TOTAL, SQUARES = range(2)
 RATE, SENDS, WORTH, PARTS = range(4)
 
 
 class Workspace(Record):
-    """Constant through the episode, then constant for a network, and last what every period overwrites."""
+    """Three groups of fields: fixed for the episode, fixed for a network, and set in every period."""
 
     duplex = Constant(bool)
     cqi_period, cqi_delay = Constant(int), Constant(int)  # the period is 0 unless the resources are slots
@@ -58,7 +58,7 @@ class Workspace(Record):
     by_flow, by_scheduler = Matrix(_F, "flow_inputs", "Qp"), Matrix(_F, "scheduler_inputs", "Mp")
     of_flow, of_scheduler = Matrix(_F, "flow_outputs", "Qp"), Matrix(_F, "scheduler_outputs", "Mp")
     heard = Matrix(_F, 2, "C", "Qp")  # 1 + the interference, and the sum of its squares
-    before, allowed = Matrix(_F, "C", "Qp"), Matrix(_F, "C", "Qp")  # e₀, and whether a flow has a resource
+    before, allowed = Matrix(_F, "C", "Qp"), Matrix(_F, "C", "Qp")  # last efficiency; 1 if it may send
     crowding = Matrix(_F, "C", "Mp")  # under muting: the interference that a cell's new files would meet
     open_to_new = Matrix(_F, "C", "Mp")  # and their number, where the cell has the resource
     parts, cqi = Matrix(_F, 3, "C", PARTS, TILE), Matrix(_F, "C", TILE)  # scratch, as is the next

@@ -26,8 +26,8 @@ class Agent(Plan):
 
     Attributes:
         stored: the weights, and what they are for.
-        samples: above 1, the agent first rehearses so many episodes, one as usual and the others with
-            sampled actions, and then plays the best one's moves. Every rehearsed solve is counted. The
+        samples: above 1, the agent first simulates so many episodes, one as usual and the others with
+            sampled actions, and then plays the best one's moves. All their solver calls are counted. The
             episode's seed fixes the samples.
     """
 

@@ -17,7 +17,7 @@ class ModelConfig:
         width, layers: its size.
         estimates: whether a graph model sees prices and first-order estimates.
         n_users: the one number of users that an MLP can play.
-        polish: above 0, the agent plans its muting set, with so many tries to mend it.
+        polish: above 0, the agent plans its muting set, and tries so many times to improve it.
     """
 
     kind: str

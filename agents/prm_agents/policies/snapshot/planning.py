@@ -1,7 +1,7 @@
 """Choosing the whole muting set before playing it.
 
 In an episode a mute is final, and each costs a solve. Outside it, many mutes share one solve and any can be
-undone. So the graph model drafts a set in a few rounds, and a search on a `surrogate` mends it.
+undone. So the graph model drafts a set in a few rounds, and annealing on a linear `surrogate` improves it.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ PART, LEAST = 0.2, 3  # of the users whom the model would mute, how many one rou
 # These were chosen on validation networks of 200 users. A move's effect shrinks as the users grow in number.
 USERS, SWEEPS = 200, 40
 MUTE_COST = 5e-4  # in log utility: every mute takes a solve to play
-HOT, WARM, COLD = 0.01, 0.001, 3e-4  # the first try cools from HOT to COLD, and the last from WARM
+HOT, WARM, COLD = 0.01, 0.001, 3e-4  # temperatures: the first try cools from HOT to COLD, the last from WARM
 
 
 def batch_size(wanted: int) -> int:
@@ -39,7 +39,7 @@ def polish(state: State, tries: int) -> State:
     """Search the surrogate and solve the set that it suggests, again and again. Returns the best state.
 
     A try takes up to two solver calls: one for the surrogate of a new set, and one to solve a suggestion.
-    The search goes on from a set that proved worse, since the surrogate there knows what went wrong.
+    The search goes on from a set that proved worse, since a surrogate made there corrects the error.
     States are compared net of `MUTE_COST`.
     """
     scale = USERS / max(state.network.n_users, USERS)

@@ -41,7 +41,7 @@ class _Needs(NamedTuple):
     """How the shares of U users depend on the emissions of C cells.
 
     Attributes:
-        cells: (C,) those that transmit. Of too many, the dearest; the others act as noise.
+        cells: (C,) those that transmit. Past `MAX_CELLS`, those whose shares cost most; others act as noise.
         users: (U,) their users with demand.
         emission: (2, U) to which of the 2C a user's share belongs: now, and once the user is moved.
         share: (2, U) what it needs at the present utility and emissions: now, and once moved.
@@ -109,7 +109,7 @@ def expand(state: State) -> Surrogate:
     ranked = np.argsort((after - before) / (after + before + TINY), kind="stable")
     chosen = ranked[: np.clip(len(ranked) // 2, MIN_MOVES, MAX_MOVES)]
     old, new = emission[:, chosen]
-    # The response includes a user's echo on its own present share, which leaves with the move.
+    # The response includes the feedback of a user's interference on its own share, which the move removes.
     own_feedback = np.einsum("me,me->m", slope[chosen], response.T[old])
     freed, taken = (share[:, chosen] / (1 + own_feedback))[..., None]
     return Surrogate(users[chosen], room, loads.T[new] * taken - loads.T[old] * freed)

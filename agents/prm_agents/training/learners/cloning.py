@@ -28,7 +28,7 @@ from prm_env.seeds import SEEDS_PER_SPLIT
 EXAMPLES, EPOCHS, BATCH = 60, 6, 8  # periods kept of an episode; passes over them; periods in an update
 LEARNING_RATE = 0.01
 PRIOR = 2e-4  # the penalty on a weight that has moved by its `spreads`, which keeps noise out of the weights
-EXAMPLE_BYTES = 2**21  # of an example's terms, past which fewer are kept
+EXAMPLE_BYTES = 2**21  # if an example's terms are larger than this, fewer examples are kept
 SHARPNESS = 60.0  # from scores to logits
 
 
@@ -95,7 +95,7 @@ class CloningLearner:
 
 
 def example_of(work: Workspace) -> Example:
-    """What the busy cells' scores rest on, after `ScoringAgent.follow`. It erases that period's weights."""
+    """The busy cells' features and terms after `ScoringAgent.follow`. It erases that period's weights."""
     waiting = int(work.n_waiting.sum())
     own = np.arange(len(work.power)).reshape(-1, len(work.choice))
     own = own[:, work.n_waiting[own].any(0)]

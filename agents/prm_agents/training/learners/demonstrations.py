@@ -41,7 +41,7 @@ class Demonstrations:
 def demonstrate(
     generator: Any, seed: int, toggles: bool, budget: int, cost: float = 0.0
 ) -> tuple[Bools, Floats]:
-    """Anneal on one network, and weigh each decision. Moves worth less than `cost` / K are left out."""
+    """Anneal on one network, and find each decision's regret. Moves worth under `cost` / K are left out."""
     rng = np.random.default_rng(seed)
     state = State(generator(rng), None, toggles)
     allowed = state.mask[:-1]
@@ -53,7 +53,7 @@ def demonstrate(
     for move in np.argsort(-best.estimate(16, 1).gain, kind="stable").tolist() if cost else ():
         if made[move] and best.move(move, best.utility * (1 - least)):
             made[move] = False
-    # The true loss is zero away from the fullest cells, although those cells are full after a few slips.
+    # The exact loss is 0 outside the fullest cells, but a few errors fill others. So average in the estimate.
     stake = np.abs(best.estimate(16, 1).gain) * allowed
     stake[allowed] += np.abs(np.log(best.score_moves(np.flatnonzero(allowed)) / best.utility))
     return made, stake / 2 + least

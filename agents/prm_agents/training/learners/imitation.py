@@ -25,10 +25,10 @@ GROUP, GROUPS_PER_STAGE = 32, 16  # episodes between updates, and updates in a s
 LEARNING_RATE = 4e-3
 # Log odds are too flat to sample from: a hundred unlikely moves would outweigh the likely one.
 SAMPLING_SCALE = 4.0
-# Neighbouring states are nearly alike, so a run of sure and right moves is played in one go.
+# Successive states are nearly alike, so demonstrated moves with log odds above SURE are played in one run.
 SURE, LONGEST_RUN = 1.5, 10
-KEEP = 0.7
-WORTH_PLAYING = 0.1  # a regret, times the number of moves, for which a stop is put off
+KEEP = 0.7  # the chance that a visited state becomes an example
+WORTH_PLAYING = 0.1  # a stop is put off while a missed move's regret, times the number of moves, is higher
 
 Examples = dict[str, torch.Tensor]
 

@@ -43,7 +43,7 @@ class PPOLearner:
             reward="log",
             toggles=duplex and settings.toggles,
         )
-        # From nothing, a short horizon learns fastest. After imitation, only foresight is left to gain.
+        # From scratch, a low discount learns fastest. After imitation, only long-term gains are left.
         self.algorithm = MaskablePPO(
             GraphPolicy if graph else "MlpPolicy",
             self._env,

@@ -1,10 +1,10 @@
-"""Exact pricing: best-first branch and bound over which cells are on.
+"""The pattern of greatest worth (see `stages`), by best-first branch and bound over which cells are on.
 
-A node has cells that are on, off and free. Its bound rests on three facts.
+A node has cells that are on, off and free, which means undecided. Its bound rests on three facts.
 
 1. A rate is convex and falling in the interference. So, with the free cells in any fixed order, a set of
    them costs a user at least the sum of what each would cost if all before it were on. The weakest go first.
-2. A cell serves its best user, so it loses only what all its users would lose, after their handicaps.
+2. A cell serves its best user, so it loses the least, over its users, of loss plus deficit to the best one.
 3. A free cell gains at most its worth now, less what it costs the cells that are on. If two free cells cost
    each other t or more, and each gains t or more, their gains together overstate the truth by t.
 
@@ -141,7 +141,7 @@ def _cell_loss(priced: Priced, space: _Workspace, cell: int, n_free: int, row: i
 def _match(space: _Workspace, n_free: int) -> None:
     """Take what pairs of free cells cost each other out of their gains, greedily from the largest gain.
 
-    Each amount leaves both gains but counts once.
+    Each amount is subtracted from both cells' gains, but only once from the bound.
     """
     gain, order, count = space.gain, space.order, 0
     for slot in range(n_free):

@@ -23,7 +23,7 @@ class Demands(NamedTuple):
     Attributes:
         coupling: (K, N padded with zeros to whole vectors) interference over the user's signal.
         noise: (K,) over the user's signal.
-        reward: (K,) the level that one nat per second and hertz brings.
+        reward: (K,) the level, a rescaled rate over demand, that one nat per second and hertz brings.
         cell: (K,) each user's cell, of the N.
         first: (N + 1,) where each cell's users start.
         users, cells: (K,) and (N,) their indices in the network.

@@ -1,9 +1,9 @@
 """A primal-dual iteration that finds good patterns and prices far sooner than the simplex method.
 
 The band is divided among a pool of patterns, and each cell divides a pattern's time among its users. In
-every round both divisions shift towards whoever pays most at the present prices, and a user's price rises
+every round both divisions shift towards the largest price × level (see `stages`), and a user's price rises
 if it is behind the others. Between rounds, searches replace the least needed patterns by better ones.
-Nothing here is trusted: it only proposes columns to the programme, and prices to the proof.
+No result rests on its accuracy: it only proposes patterns to the linear programme, and prices to the proof.
 """
 
 from typing import NamedTuple
@@ -20,8 +20,8 @@ _TINY = 1e-100
 _ROUNDS, _SEARCHES, _PATIENCE = 10, 5, 6
 # Users keep at least this part of a pattern, from which they can grow back.
 _MIN_SPLIT = 1e-5
-# The logarithm of a price follows its user's lag, and the sum of its past lags, with these gains. Much
-# higher ones make the iteration oscillate, and so do faster fractions.
+# A PI controller sets the logarithm of a price from its user's lag, ln(mean level / its level). Much higher
+# gains make the iteration oscillate, and so does a higher one for the patterns' fractions of the band.
 _PROPORTIONAL, _INTEGRAL, _FRACTION_GAIN = 0.85, 0.05, 2.0
 
 
@@ -84,7 +84,7 @@ def carried(pool: PatternPool) -> Floats:
 
 @entry
 def admit(demands: Demands, pool: PatternPool, pattern: Bools, place: int, fraction: float) -> None:
-    """Put a pattern in a place of the pool, with nearly all its time for those who pay most."""
+    """Put a pattern in the pool. In each cell, the largest price × level gets nearly all its time."""
     first, prices, level, split = demands.first, pool.prices, pool.level, pool.split
     on, heard = np.zeros(demands.coupling.shape[1]), np.empty(len(prices))
     for cell in range(len(pattern)):
@@ -105,7 +105,7 @@ def admit(demands: Demands, pool: PatternPool, pattern: Bools, place: int, fract
 
 @inner
 def _update_shares(demands: Demands, pool: PatternPool, scale: Floats) -> float:
-    """Multiply each split and fraction by how well it pays. Returns the mean worth of the band."""
+    """Scale each split and fraction by its worth relative to the others. Returns the band's mean worth."""
     first, fraction, prices = demands.first, pool.fraction, pool.prices
     level, split, size = pool.level, pool.split, len(pool.fraction)
     worth = np.zeros(size)
@@ -165,7 +165,7 @@ def _draw(pool: PatternPool, count: int) -> int:
 
 @inner
 def _add_patterns(demands: Demands, pool: PatternPool, mean: float) -> int:
-    """Search from some patterns of the pool, and admit what pays better than `mean`. Returns the work."""
+    """Search from some patterns of the pool, and admit those worth more than `mean`. Returns the work."""
     patterns, fraction = pool.patterns, pool.fraction
     size, n_cells = patterns.shape
     need, pattern, work = np.zeros(size), np.empty(n_cells, np.bool_), 0
@@ -173,7 +173,7 @@ def _add_patterns(demands: Demands, pool: PatternPool, mean: float) -> int:
         for at in range(0, size, LANES):
             rate = load(pool.split, user * size + at) * load(pool.level, user * size + at)
             store(need, at, greater(load(need, at), rate * load(fraction, at) * (1 / pool.reached[user])))
-    # A newcomer disturbs the prices, so later ones start smaller.
+    # A new pattern disturbs the prices, so later ones start with a smaller fraction.
     first_fraction = 4e-3 / (1 + pool.counters[0] / 40)
     for _ in range(_SEARCHES):
         start = _draw(pool, size)

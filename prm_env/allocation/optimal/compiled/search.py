@@ -1,4 +1,4 @@
-"""Pricing by tabu search: good patterns quickly, with no promise that they are the best."""
+"""Tabu search for patterns of high worth (see `stages`): quick, with no promise that they are the best."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def sum_interference(demands: Demands, on: Floats, heard: Floats) -> None:
 
 @entry
 def improve(demands: Demands, prices: Floats, pattern: Bools, patience: int) -> tuple[float, int]:
-    """Replace `pattern` by the best on a walk of single switches, ended by `patience` steps in vain.
+    """Switch one cell at a time until `patience` steps bring no gain. `pattern` becomes the best seen.
 
     Returns:
         The pattern's worth, and the work done.

@@ -1,12 +1,12 @@
 """After an episode: how much delay each cell's use of each sub-band saved or cost in each period.
 
 Files and fades do not depend on the actions, so one played episode answers this for all of them at once.
-A pass backwards through its slots finds each user's price: the file-slots that one more bit for it would
-have saved. The bit ends its files sooner, which frees its cell's blocks and lowers the interference to
-others, at their prices. A sub-band is worth the priced bits that it adds and takes away.
+A pass backwards through its slots finds each user's price: the delay, in file-slots, that one more bit for it
+would have saved. The bit ends its files sooner, which frees its cell's blocks and lowers the interference to
+others. A sub-band is worth the bits that it adds and takes away, each times its user's price.
 
-This is perturbation analysis of a fluid model, with who waits when as it really was. All later actions are
-held as played. Rates are in bit/s/Hz of one sub-band.
+This is perturbation analysis of a fluid model, in which users wait in the same slots as in the real episode.
+All later actions are held as played. Rates are in bit/s/Hz of one sub-band.
 """
 
 from collections.abc import Sequence
@@ -27,8 +27,8 @@ from prm_env.traffic.files import Files, joining_slots
 from prm_env.traffic.rates import compiled_efficiency, tile_efficiency
 
 SHARPNESS = 8  # users share a sub-band in proportion to this even power of rate over average rate
-LEAST_AVERAGE = 0.2  # so that two newcomers in one cell do not make the prices swing
-LEAST_SHARE = 0.3  # of an equal share: a file that did finish was being served
+LEAST_AVERAGE = 0.2  # added to average rates, so that two new users in one cell do not make prices swing
+LEAST_SHARE = 0.3  # of an equal share: the least that a user is taken to have had when its file finished
 EVERY = 4  # the sub-bands are valued in one of so many slots
 
 
@@ -93,7 +93,7 @@ def _update_sinr(segment: Any, waits: Any, sending: Any, heard: Any, efficiency:
 
 @inner
 def _priority(ratio: Any) -> Any:
-    """The ratio to the power of `SHARPNESS`, by products, which tiles have too."""
+    """The proportional-fair priority ratio ** `SHARPNESS`, by products, since SIMD tiles have no power."""
     square = power = (ratio + 1e-3) * (ratio + 1e-3)
     for _ in range(SHARPNESS // 2 - 1):
         power = power * square
@@ -186,7 +186,7 @@ def _value_others(
 
 @entry
 def _backwards(segment: Any, averages: Any, finished: Any, start: int, prices: Any, saved: Any) -> None:
-    """Take `prices` from a segment's end to its start, and add to what the period's sub-bands `saved`.
+    """Propagate `prices` back through a segment, and add the delay that each sub-band saved to `saved`.
 
     The rows of `prices` are for a unit less in a user's queue, and for a unit more in its average rate.
     """

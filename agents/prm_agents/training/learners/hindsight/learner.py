@@ -18,7 +18,7 @@ from prm_env.envs.coordinated import CoordinatedMutingEnv
 
 EPISODES = 8  # played with the same weights
 ROWS = 3000  # of users, in a minibatch
-# In units of the mean advantage: the price of leaving the odds that were played, and the bonus for entropy.
+# In units of the mean advantage: the weights of the KL penalty against the played policy, and of entropy.
 TRUST, ENTROPY = 0.1, 0.01
 
 
