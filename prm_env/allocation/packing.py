@@ -1,7 +1,7 @@
-"""Fitting muted blocks into a grid so coarse that the sums in g no longer vouch for it.
+"""Placing the muted users' blocks when rounding to a coarse grid has made some cell's load exceed the grid.
 
-g adds up the neighbours' muted blocks, but neighbours that are not adjacent to each other can use the
-same ones. Finding the best overlap is graph multicolouring, so first fit goes before an exact search.
+A cell's load adds up all its neighbours' muted blocks, but neighbours that are not adjacent to each other can
+use the same ones, so they may still fit. That is graph multicolouring: first fit is tried, then exact search.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ MAX_SECONDS = 5.0
 
 
 def pack(neighbours: Bools, protected: Ints, ordinary: Ints, size: int, *, search: bool) -> Bools | None:
-    """(N, size) regions for the muted users, or None if none were found.
+    """(N, size) each cell's region, the blocks that it keeps for its muted users; None if none were found.
 
     Cell n gets `protected[n]` blocks that no neighbour's region holds, and keeps `ordinary[n]` outside
     its own and its neighbours' regions. Without `search`, only first fit is tried.
@@ -40,7 +40,7 @@ def _search(neighbours: Bools, protected: Ints, room: Ints, size: int) -> Bools 
     n = len(neighbours)
     if 2 * n * size > MAX_VARIABLES:
         return None
-    listener, speaker = np.nonzero(neighbours & (protected > 0))
+    blanking, reserving = np.nonzero(neighbours & (protected > 0))
     cells = sparse.eye_array(n, format="csr")
     each, total = sparse.eye_array(size), np.ones((1, size))
     nothing = sparse.csr_array((n, n))
@@ -56,7 +56,7 @@ def _search(neighbours: Bools, protected: Ints, room: Ints, size: int) -> Bools 
             LinearConstraint(rule(cells, nothing, total), protected, protected),
             LinearConstraint(rule(nothing, cells, total), ub=room),
             LinearConstraint(rule(cells, cells, each), ub=1),
-            LinearConstraint(rule(cells[speaker], -cells[listener], each), ub=0),
+            LinearConstraint(rule(cells[reserving], -cells[blanking], each), ub=0),
         ],
         options={"time_limit": MAX_SECONDS},
     )

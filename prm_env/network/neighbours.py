@@ -14,17 +14,17 @@ def strongest_neighbours(received: Floats, serving: Ints, count: int) -> Bools:
     Args:
         received: (K, N) long-term received power, in any linear unit.
         serving: (K,) each user's cell.
-        count: how many neighbours each cell names.
+        count: how many neighbours each cell picks.
 
     A cell's score is its power relative to the serving cell, summed over the served users. Empty
     cells and cells that are never heard are nobody's neighbour.
     """
     n_cells = received.shape[1]
-    return _name(np.ascontiguousarray(received, float), np.array(serving), min(int(count), n_cells))
+    return _pick_strongest(np.ascontiguousarray(received, float), np.array(serving), min(int(count), n_cells))
 
 
 @entry
-def _name(received: Any, serving: Any, count: int) -> Any:
+def _pick_strongest(received: Any, serving: Any, count: int) -> Any:
     n_cells = received.shape[1]
     named, score = np.zeros((n_cells, n_cells), np.bool_), np.zeros((n_cells, n_cells))
     # The last place of `best` takes the cell that a better one pushes out.

@@ -16,17 +16,17 @@ from prm_env.traffic.channel import long_term_snr
 from prm_env.traffic.rates import RateCurve, efficiency
 
 ROUNDS = 20  # of the loads' fixed point, and of each search
-SPREAD = 3.0  # the candidates' interference is scaled by less than this, up and down
-LONGEST_S = 10.0  # of a rehearsal
-MOST_LOAD = 1.5  # or one hopeless user would get all the weight
+SPREAD = 3.0  # the candidates' interference is multiplied by factors between 1 / SPREAD and SPREAD
+LONGEST_S = 10.0  # of a candidate's simulation
+MOST_LOAD = 1.5  # caps a cell's load in the weights, or one user without coverage would get them all
 
 
 @dataclass(kw_only=True)
 class Static:
-    """Search for patterns on all users' long-term gains, rehearse them, and keep the best.
+    """Search for patterns on all users' long-term gains, simulate each, and keep the one of least delay.
 
     Each cell interferes for the share of the time that the offered traffic keeps it busy without muting.
-    A rehearsal simulates files and fades of the policy's own drawing. No muting is rehearsed too.
+    The simulations draw their own files and fades. The pattern that mutes nothing is a candidate too.
 
     Attributes:
         alpha, rate_floor, scheduling_gain: as in `FairSum`.
@@ -54,7 +54,7 @@ class Static:
         for mask, power in zip(masks[1:], np.linspace(-1, 1, self.candidates + 2)[1:-1], strict=True):
             scaled = objective._replace(active=objective.active * np.float32(SPREAD**power))
             climb(scaled, mask, np.unique(state.serving), ROUNDS)
-        best = min(np.unique(masks, axis=0)[::-1], key=lambda mask: _rehearsed_delay(state, mask, seed))
+        best = min(np.unique(masks, axis=0)[::-1], key=lambda mask: _simulated_delay(state, mask, seed))
         self._action = subband_action(state, best)
 
     def act(self, observation: Any, mask: Any) -> Any:
@@ -85,7 +85,7 @@ class Static:
         return Objective(*terms)._replace(receiver=receiver)
 
 
-def _rehearsed_delay(state: TrafficState, mask: Any, seed: int) -> float:
+def _simulated_delay(state: TrafficState, mask: Any, seed: int) -> float:
     """The mean delay that a pattern gives on the reported network, with the files and fades of `seed`."""
     traffic = replace(
         state.traffic, seconds=min(state.traffic.seconds, LONGEST_S), period_ms=1000, delay_ms=0

@@ -1,8 +1,8 @@
 """Compiled: what each pattern of a cell would be worth to the flows that were reported as waiting.
 
-A scheduler with waiting flows is taken to transmit in all its slots, and an uplink's users to take equal
-turns. A flow's efficiency in a slot follows from its SINR over the whole band, and its rate R is the mean of
-that over the frame. The value of all patterns together is Σ weight · ln(R + floor) over the flows.
+A scheduler is one cell in one direction. One with waiting flows is taken to transmit in all its slots, and an
+uplink's users to take equal turns. A flow's efficiency in a slot follows from its SINR over the whole band,
+and its rate R is the mean of that over the frame. All patterns together are worth Σ weight · ln(R + floor).
 """
 
 import math
@@ -22,7 +22,7 @@ from prm_env.traffic.rates import RateCurve, compiled_efficiency, tile_efficienc
 from prm_env.traffic.records import HEAD_BITS, QUEUED_BITS, ReportedState
 
 OWN, OTHERS = 0, 1  # the rows of `Forecast.value`
-NEGLIGIBLE = 0.1  # of `Forecast.unheard`
+NEGLIGIBLE = 0.1  # a cell that a flow hears below this share of its `interference_margin` is ignored
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,14 @@ class Forecast(Record):
     antennas, nulls, file_bits = Constant(int), Constant(int), Constant(float)
     slots = Matrix(np.float32, "P", 2, "L")  # 1 where a pattern has a direction
     airtime = Matrix(np.float32, "P", 2, "L")  # the same as shares of the frame, less the guard
-    flexible = Array(np.float32, "L")
+    flexible = Array(np.float32, "L")  # 1 in the slots whose direction differs between patterns
     from_users = Matrix(np.float32, "R", "K")  # long-term, at the users and then the cells
 
     pattern = Array(np.int64, "N")
     n_waiting = Array(np.int64, "M")  # each scheduler's flows
     sent = Array(np.float64, "Q")  # the bits taken to have left since the report; see `catch_up`
     signal, weight, floor = Array(np.float64, "Q"), Array(np.float64, "Q"), Array(np.float64, "Q")
-    unheard = Array(np.float64, "Q")  # the disturbance up to which a flow keeps the highest efficiency
+    interference_margin = Array(np.float64, "Q")  # the most noise plus interference at full efficiency
     heard = Matrix(np.float32, "Q", "N", 2)  # from each other cell in each direction
     disturbance = Matrix(np.float32, "Q", "L")  # noise and interference under `pattern`
     efficiency = Matrix(np.float32, 3, "L")  # scratch
@@ -145,10 +145,8 @@ def read_report(f: Forecast, report: ReportedState) -> None:
         for other in range(n_cells):
             aligned += f.heard[i, other, uplink]
         usual = compiled_efficiency(f.signal[i] / aligned, curve) + 0.01
-        f.floor[i], f.unheard[i] = (
-            f.rate_floor * usual,
-            max(f.signal[i] / (report.rate_gap * 2**report.rate_cap), 1.0),
-        )
+        f.floor[i] = f.rate_floor * usual
+        f.interference_margin[i] = max(f.signal[i] / (report.rate_gap * 2**report.rate_cap), 1.0)
         head = max(report.queues[flow, HEAD_BITS] - f.sent[i], 0.0)
         f.weight[i] = (f.uplink_weight if uplink else 1.0) * math.exp(
             -f.short_file_exponent * math.log(2 * head / f.file_bits + 0.2)
@@ -165,7 +163,7 @@ def _waits(f: Forecast, report: ReportedState, i: int) -> bool:
 
 @inner
 def catch_up(f: Forecast, report: ReportedState, slots: float) -> None:
-    """Read a report as it will stand after so many slots under `pattern`, without the flows that finish."""
+    """Read a report, with its queues drained for `slots` slots under `pattern`. Finished flows drop out."""
     length, curve = len(f.flexible), RateCurve(report.rate_share, report.rate_gap, report.rate_cap)
     f.sent[: report.n_waiting] = 0
     read_report(f, report)
@@ -208,7 +206,8 @@ def value_patterns(f: Forecast, report: ReportedState, cell: int) -> None:
         f.value[OWN, pattern] = f.value[OTHERS, pattern] = 0.0
     for i in range(report.n_waiting):
         uplink, home = divmod(np.int64(report.serving[report.waiting[i]]), len(f.pattern))
-        if home != cell and max(f.heard[i, cell, 0], f.heard[i, cell, 1]) < NEGLIGIBLE * f.unheard[i]:
+        strongest = max(f.heard[i, cell, 0], f.heard[i, cell, 1])
+        if home != cell and strongest < NEGLIGIBLE * f.interference_margin[i]:
             continue
         signal = as_tile(f.efficiency, f.signal[i])
         for at in range(0, length, TILE):

@@ -1,12 +1,12 @@
 """After an episode: how much delay each cell's use of each sub-band saved or cost in each period.
 
 Files and fades do not depend on the actions, so one played episode answers this for all of them at once.
-A pass backwards through its slots finds each user's price: the file-slots that one more bit for it would
-have saved. The bit ends its files sooner, which frees its cell's blocks and lowers the interference to
-others, at their prices. A sub-band is worth the priced bits that it adds and takes away.
+A pass backwards through its slots finds each user's price: the delay, in file-slots, that one more bit for it
+would have saved. The bit ends its files sooner, which frees its cell's blocks and lowers the interference to
+others. A sub-band is worth the bits that it adds and takes away, each times its user's price.
 
-This is perturbation analysis of a fluid model, with who waits when as it really was. All later actions are
-held as played. Rates are in bit/s/Hz of one sub-band.
+This is perturbation analysis of a fluid model, in which users wait in the same slots as in the real episode.
+All later actions are held as played. Rates are in bit/s/Hz of one sub-band.
 """
 
 from collections.abc import Sequence
@@ -27,8 +27,8 @@ from prm_env.traffic.files import Files, joining_slots
 from prm_env.traffic.rates import compiled_efficiency, tile_efficiency
 
 SHARPNESS = 8  # users share a sub-band in proportion to this even power of rate over average rate
-LEAST_AVERAGE = 0.2  # so that two newcomers in one cell do not make the prices swing
-LEAST_SHARE = 0.3  # of an equal share: a file that did finish was being served
+LEAST_AVERAGE = 0.2  # added to average rates, so that two new users in one cell do not make prices swing
+LEAST_SHARE = 0.3  # of an equal share: the least that a user is taken to have had when its file finished
 EVERY = 4  # the sub-bands are valued in one of so many slots
 
 
@@ -93,7 +93,7 @@ def _update_sinr(segment: Any, waits: Any, sending: Any, heard: Any, efficiency:
 
 @inner
 def _priority(ratio: Any) -> Any:
-    """The ratio to the power of `SHARPNESS`, by products, which tiles have too."""
+    """The proportional-fair priority ratio ** `SHARPNESS`, by products, since SIMD tiles have no power."""
     square = power = (ratio + 1e-3) * (ratio + 1e-3)
     for _ in range(SHARPNESS // 2 - 1):
         power = power * square
@@ -110,12 +110,12 @@ def _schedule(segment: Any, waits: Any, efficiency: Any, average: Any, share: An
         while end < len(cell) and cell[end] == cell[first]:
             rate[end], end = 0.0, end + 1
         for band in range(len(allowed)):
-            claims = 1e-300
+            priorities = 1e-300
             for i in range(first, end):
                 share[i, band] = _priority(efficiency[i, band] / average[i]) if waits[i] else 0.0
-                claims += share[i, band]
+                priorities += share[i, band]
             for i in range(first, end):
-                share[i, band] /= claims
+                share[i, band] /= priorities
                 rate[i] += share[i, band] * efficiency[i, band] * allowed[band, cell[i]]
         first = end
 
@@ -168,7 +168,7 @@ def _value_others(
                 row, zero = band * width + at, as_tile(out, 0.0)
                 sign = 1.0 - load_tile(sending, row) * 2.0
                 now = switched = zero
-                claims = switched_prioritys = zero + 1e-30
+                priorities = priorities_after = zero + 1e-30
                 for i in range(first, end):
                     if waits[i]:
                         signal, noise = zero + channel[i, band, cell[i]], zero + heard[i, band]
@@ -176,17 +176,17 @@ def _value_others(
                         noise += load_tile(channel, i * bands * width + row) * sign
                         after = tile_efficiency(signal, greater(noise, 1.0))
                         one, other = _priority(before * (1 / average[i])), _priority(after * (1 / average[i]))
-                        now, claims = now + one * before * price[i], claims + one
+                        now, priorities = now + one * before * price[i], priorities + one
                         switched = switched + other * after * price[i]
-                        switched_prioritys = switched_prioritys + other
-                store(out, row, load_tile(out, row) + (switched / switched_prioritys - now / claims) * sign)
+                        priorities_after = priorities_after + other
+                store(out, row, load_tile(out, row) + (switched / priorities_after - now / priorities) * sign)
             out[band, cell[first]] = kept
         first = end
 
 
 @entry
 def _backwards(segment: Any, averages: Any, finished: Any, start: int, prices: Any, saved: Any) -> None:
-    """Take `prices` from a segment's end to its start, and add to what the period's sub-bands `saved`.
+    """Propagate `prices` back through a segment, and add the delay that each sub-band saved to `saved`.
 
     The rows of `prices` are for a unit less in a user's queue, and for a unit more in its average rate.
     """
