@@ -1,12 +1,13 @@
 """Writing settings, and the columns as they were understood, as a file for `--config`."""
 
-import json
 import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from prm_env.atomic import write_text
 from prm_env.errors import InputError
@@ -57,34 +58,13 @@ def _draws_alike(settings: dict[str, Any], generator: Generator) -> bool:
 
 
 def _text(settings: dict[str, Any], remarks: Iterable[str], folder: Path) -> str:
-    lines, tables = [f"# {''.join(filter(str.isprintable, remark))}" for remark in remarks], []
-    for name, value in settings.items():
-        if name.endswith(("columns", "where")):
-            given = pairs(name, value)
-            grouped = {key: [text for other, text in given if other == key] for key, _ in given}
-            entries = (
-                f"{_key(key)} = {_value(texts if texts[1:] else texts[0])}" for key, texts in grouped.items()
-            )
-            tables += ["", f"[{name}]", *entries]
-        elif name in file_settings(settings):
-            whole = Path(value).expanduser().resolve()
-            near = whole.is_relative_to(folder.resolve().parent)
-            lines.append(
-                f"{name} = {_value(os.path.relpath(whole, folder.resolve()) if near else str(whole))}"
-            )
-        else:
-            lines.append(f"{name} = {_value(value)}")
-    return "\n".join([*lines, *tables, ""])
-
-
-def _key(text: str) -> str:
-    return text if text.isascii() and text.isidentifier() else _value(text)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_value(part)}" for key, part in value.items()) + " }"
-    if isinstance(value, float):
-        return repr(value)
-    # JSON's strings, whole numbers, truth values and lists are TOML's, but for DEL.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    plain = dict(settings)
+    for name in (name for name in settings if name.endswith(("columns", "where"))):
+        given = pairs(name, settings[name])
+        grouped = {key: [text for other, text in given if other == key] for key, _ in given}
+        plain[name] = {key: texts if texts[1:] else texts[0] for key, texts in grouped.items()}
+    for name in file_settings(settings):
+        whole = Path(settings[name]).expanduser().resolve()
+        near = whole.is_relative_to(folder.resolve().parent)
+        plain[name] = os.path.relpath(whole, folder.resolve()) if near else str(whole)
+    return "".join(f"# {''.join(filter(str.isprintable, one))}\n" for one in remarks) + tomli_w.dumps(plain)

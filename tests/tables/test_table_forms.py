@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import unicodedata
+import warnings
 import zipfile
 
 import numpy as np
@@ -59,7 +60,6 @@ def typed(text):
 FORMS = {
     "byte-order mark": lambda t: t.encode("utf-8-sig"),
     "utf-16": lambda t: t.encode("utf-16"),
-    "utf-16 without a mark": lambda t: t.encode("utf-16-be"),
     "utf-32": lambda t: t.encode("utf-32"),
     "decomposed accents": lambda t: unicodedata.normalize("NFD", t),
     "crlf": lambda t: t.replace("\n", "\r\n"),
@@ -103,14 +103,32 @@ def layout(path, **settings):
     return make_generator(sites=path, **settings).generator.layout
 
 
+@pytest.mark.parametrize("rows", [0, 1500])
 @pytest.mark.parametrize(
     ("name", "encoding"), [("Mühle Süd", "cp1252"), ("Центральная станция Москва", "cp1251")]
 )
-def test_a_legacy_code_page_is_guessed_aloud_or_named(write, name, encoding):
-    path = write(SITES.replace("Mühle", name).encode(encoding))
-    with pytest.warns(UserWarning, match=f"{encoding}.*--encoding"):
+def test_a_legacy_code_page_is_guessed_aloud_or_named(write, name, encoding, rows):
+    """A few names among many digits are what misleads a detector."""
+    more = "".join(f"S{row},{row * 7},{row % 97 * 13},{row % 360},30\n" for row in range(1, rows))
+    path = write((SITES.replace("Mühle", name) + more).encode(encoding))
+    with pytest.warns(UserWarning, match=f"read as [A-Z].*'{name.split()[0]}'.*--encoding"):
         assert layout(path).ids[1] == name
+    with warnings.catch_warnings(action="error"):
+        assert layout(path, encoding=encoding).ids[1] == name
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("name", ["Mühle", "Mill"])
+def test_utf_16_without_a_mark_must_be_named(write, name, encoding):
+    path = write(SITES.replace("Mühle", name).encode(encoding))
+    with pytest.raises(InputError, match=r"--encoding.*utf-16"):
+        layout(path)
     assert layout(path, encoding=encoding).ids[1] == name
+
+
+@pytest.mark.parametrize("marked", ["utf-8-sig", "utf-16"])
+def test_a_code_page_for_another_table_does_not_garble_a_marked_one(write, marked):
+    assert layout(write(SITES.encode(marked)), encoding="cp1251").ids[:2] == ("007", "Mühle")
 
 
 @pytest.mark.parametrize(
@@ -157,7 +175,7 @@ def test_a_totals_row_is_no_site(write):
         (SITES.replace("Mühle", '"Mühle'), "row 3: .*never closed"),
         ("\nTitle\n\n" + SITES.replace("600", "6OO"), "row 7, column 'x': '6OO' is not a number"),
         (gzip.compress(SITES.encode())[:-12], "damaged or cut short"),
-        (SITES.encode("utf-16")[:-1], "not utf-16"),
+        (SITES.encode("utf-16")[:-1], "not a text file in UTF-16"),
         (zipped(SITES, SITES), "not of one text file"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "old or password-protected Excel"),
         (np.random.default_rng(0).bytes(999), "not a text file"),
