@@ -17,7 +17,8 @@ from prm_env.inputs.request import Request
 from prm_env.inputs.rows import roles, selection
 from prm_env.inputs.rows.columns import Columns, read_columns
 from prm_env.inputs.rows.profile import words
-from prm_env.inputs.rows.times import dates
+from prm_env.inputs.rows.questions import Question
+from prm_env.inputs.rows.times import NO_DATE, dates, is_plausible, unix_times
 from prm_env.inputs.rows.unused import amounts, named_loads
 from prm_env.network import Network
 from prm_env.tables.report import Report, counted, listing
@@ -117,7 +118,12 @@ def _counters(columns: Columns, ids: tuple[str, ...], hour: str) -> tuple[Floats
     columns, role = _find_load(columns)
     table, report = columns.table, columns.report
     naming, names, own = _join(columns, ids)
-    hour_of_row, times = _hours(columns)
+    clocks = [at for at, one in columns.unread().items() if all(re.search(r"\d:\d\d", t) for t in one.texts)]
+    times, hour_of_row, read = columns.every("time") + clocks, np.full(len(table), -1), list[int]()
+    for at in times if hour != "all" else ():
+        # A column of dates may give all its rows the time 00:00.
+        if hour_of_row.max() <= 0:
+            hour_of_row, read = np.maximum(hour_of_row, _hours(columns, at)), [*read, at]
     # Where the counters are joined by site, a column of cells tells the site's parts apart.
     parts = [at for at in columns.every("cell")[:1] if at not in naming]
     rows = pd.DataFrame({"cell": names, "hour": hour_of_row, "load": columns.values(role)})
@@ -126,10 +132,12 @@ def _counters(columns: Columns, ids: tuple[str, ...], hour: str) -> tuple[Floats
     rows = rows[rows.cell.isin(own)].dropna()
     # Without dates, the rows of one cell and hour are those of several days.
     dated = any(_DATE.search(text) for at in times for text in columns.profiles[at].texts[:1])
-    if rows.repeated.any() and (dated or not times) and hour != "all":
+    timed = rows.hour.max() > 0 or hour == "0"
+    repeats = rows.repeated.any() and dated if timed else rows.duplicated(["cell", "part"]).any()
+    if repeats and hour != "all":
         report.warn(
-            f"{table.name} repeats cells {'at one time' if times else 'and has no times'}, so each cell got "
-            "the mean of such rows. Pass --load-column time=NAME, --load-where or --load-hour all."
+            f"{table.name} repeats cells {'at one time' if timed else 'and has no hours'}, so each cell got "
+            "the mean of such rows. Pass --load-hour all for that, --load-column time=NAME or --load-where."
         )
     hours, when = sorted(set(rows.hour) - {-1}), "all rows"
     if hour.isdigit() and int(hour) not in hours:
@@ -145,6 +153,12 @@ def _counters(columns: Columns, ids: tuple[str, ...], hour: str) -> tuple[Floats
         f"Counters {table.name}: {role} from {table.label(columns.one(role))} and cells from "
         f"{table.labels(naming)}, as the mean of {when}."
     )
+    columns.note_unused([at := columns.one(role), *naming, *parts, *read])
+    one = columns.profiles[at]
+    small = one.within(0, 100 if "%" in one.name else 1) and not one.says(r"volume|byte|bit|\b[kmgt]b\b")
+    if small and role == "load" and role not in columns.mapped:
+        share = columns.answer("if it is the share of resources in use", resource_use=at)
+        columns.warn(at, "was read as a volume", share, columns.answer("if it is one", load=at), needed=True)
     if lacking := [name for name in np.array(ids)[np.isnan(load)] if not name.startswith("pico-")]:
         cells = f"{counted(len(lacking), 'cell')}: {listing(lacking)}"
         report.warn(f"{table.name} has no load in {when} for {cells}.")
@@ -168,9 +182,8 @@ def _join(columns: Columns, ids: tuple[str, ...]) -> tuple[list[int], Any, list[
     table, named = columns.table, columns.every("cell", "site")
     spare = [at for at, one in columns.unread().items() if not one.numeric or one.median > 999]
     spare.sort(key=lambda at: ":" in columns.profiles[at].texts[0])
-    choices = [[at] for at in named or spare] + list(
-        map(list, product(*map(columns.every, ("site", "cell"))))
-    )
+    pairs = product(columns.every("site"), columns.every("cell"))
+    choices = [[at] for at in named or spare] + list(map(list, pairs))
     joins = []
     for choice in choices:
         plain = [np.array([*map(_plain, texts)], object)[at] for at, texts in map(table.distinct, choice)]
@@ -194,18 +207,21 @@ def _plain(name: str) -> str:
     return "".join(f"{part.lstrip('0') or 0}/" for part in parts)
 
 
-def _hours(columns: Columns) -> tuple[Ints, list[int]]:
-    """Each row's hour of the day, or -1 if the table has none, and the columns of dates and times."""
-    unread = [at for at, one in columns.unread().items() if all(re.search(r"\d:\d\d", t) for t in one.texts)]
-    times, hours = columns.every("time") + unread, np.full(len(columns.table), -1)
-    for at in times:
-        one = columns.profiles[at]
-        # A column of dates may give all its rows the time 00:00.
-        if (hours > 0).any():
-            break
-        if any(":" in text for text in one.texts):
-            hours = dates(columns.table, at).hour.to_numpy()
-        elif one.whole and ((is_hour := one.within(0, 24)) or one.within(1e9, 4e9)):
-            values = np.nan_to_num(columns.table.numbers(at, (0, np.inf)), nan=-1).astype(int)
-            hours = np.where(values < 0, -1, (values if is_hour else values // 3600) % 24)
-    return hours, times
+def _hours(columns: Columns, at: int) -> Ints:
+    """Each row's hour of the day in a column of times, or -1 if it has dates alone."""
+    table, one = columns.table, columns.profiles[at]
+    if any(":" in text for text in one.texts):
+        return dates(table, at).hour.to_numpy()
+    if not one.numeric and all(re.fullmatch(r"\w+\W+\w+\W+\d+", text) for text in one.texts):
+        return np.full(len(table), -1)
+    numbers = table.numbers(at, (0, np.inf))
+    if one.numeric and np.isnan(numbers).any():
+        raise table.error(np.isnan(numbers), at, "is no time, though other rows have one.")
+    if np.isin(numbers, np.arange(25)).all():
+        return numbers.astype(int) % 24
+    # A spreadsheet's days are rounded, and 2:00 must not become 1:59.
+    days = roles.from_spreadsheet(numbers + 0.5 / 10 ** max(one.decimals, 2))
+    if (unix := (days, 1) if is_plausible(days).all() else unix_times(numbers)) is None:
+        error = table.error(0, at, f"{NO_DATE} or as an hour, or take all rows by --load-hour all instead")
+        raise Question(str(error), columns.answer("if it is no time", ignore=at))
+    return (unix[0] / unix[1] // 3600 % 24).astype(int)

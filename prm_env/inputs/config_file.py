@@ -30,10 +30,7 @@ def write_config(path: Path, settings: Mapping[str, Any], *, overwrite: bool = F
     try:
         generator = make_generator(**settings)
     except Question as error:
-        remarks = [
-            "These are proposals. Check each, and edit what is wrong.",
-            *re.split(r" (?=\(\d+\) )", str(error)),
-        ]
+        remarks = re.split(r" (?=\(\d+\) )", f"These are proposals: check and edit each. {error}")
         write_text(path, _text(settings | error.proposal, remarks, path.parent), overwrite=overwrite)
         raise InputError(f"{error} The proposals are in {path}: check them, then pass --config.") from None
     remarks = []

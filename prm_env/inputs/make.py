@@ -36,6 +36,7 @@ def make_generator(*, duplex: bool | None = None, **settings: Any) -> Generator:
             For a radio map, the first two, `map_positions`, `map_power_dbm` and `map_least_snr_db`.
             `split_by_place`, to give the training, validation and test seeds their own points of a file.
             `cell_load`, a table of counters, with `load_hour`, `load_columns`, `load_where` and `load_sheet`.
+            Each table may be a pandas DataFrame whose columns are called after their roles.
             `config`, a TOML file of any of these, which the others override.
 
     Raises:

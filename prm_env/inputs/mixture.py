@@ -14,25 +14,17 @@ class Mixture:
     """Draws each network from one of its generators, with equal chance; list one twice to double its own."""
 
     generators: tuple[Generator, ...]
+    n_users = property(lambda self: self.generators[0].n_users)
+    duplex = property(lambda self: self.generators[0].duplex)
 
     def __post_init__(self) -> None:
         if len({(one.n_users, one.duplex) for one in self.generators}) != 1:
-            raise InputError(
-                "The scenarios of a mix must have the same number of users and the same directions."
-            )
-
-    @property
-    def n_users(self) -> int:
-        return self.generators[0].n_users
+            raise InputError("The scenarios of a mix must agree in their number of users and directions.")
 
     @property
     def n_cells(self) -> int:
         """The most that a network has."""
         return max(one.n_cells for one in self.generators)
-
-    @property
-    def duplex(self) -> bool:
-        return self.generators[0].duplex
 
     def __call__(self, rng: Seed = None) -> Network:
         rng = np.random.default_rng(rng)

@@ -7,7 +7,7 @@ from prm_env import checks
 from prm_env.errors import InputError
 from prm_env.inputs.rows.options import Reading
 from prm_env.tables.report import Report
-from prm_env.tables.source import Source, read_source
+from prm_env.tables.source import Source, is_frame, read_source
 
 
 @dataclass
@@ -28,9 +28,13 @@ class Request:
         return Request(dict(self.settings), reading, report, dict(self.hashes), cache=self.cache)
 
     def file(self, setting: str, limit: int | None = None) -> Source:
-        """Pop a setting, read the file that it names, and remember its hash."""
-        path = self.settings.pop(setting)
-        source: Source = self.cache.get(setting) or read_source(path, limit, setting)
+        """Pop a setting, read the file that it names or the DataFrame that it is, and remember its hash."""
+        given = self.settings.pop(setting)
+        if setting not in self.cache and is_frame(given) and setting not in ("config", "network"):
+            from prm_env.tables.grid import frame_source
+
+            self.cache[setting] = frame_source(given, setting)
+        source: Source = self.cache.get(setting) or read_source(given, limit, setting)
         self.cache[setting], self.hashes[setting] = source, source.sha256
         return source
 

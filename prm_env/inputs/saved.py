@@ -30,16 +30,11 @@ _PARTS = {"cross": CrossLinks, "geometry": Geometry}
 def save_network(network: Network, path: FilePath, *, overwrite: bool = False) -> None:
     """Write a network atomically, to exactly this path. `load_network` gives an equal one back."""
     if not isinstance(network, Network):
-        raise InputError(
-            f"save_network takes a Network and then a path, not a {type(network).__name__} first."
-        )
+        raise InputError(f"save_network takes a Network, then a path, not a {type(network).__name__} first.")
     values = _flatten(network)
     arrays: dict[str, Any] = {key: value for key, value in values.items() if isinstance(value, np.ndarray)}
-    header = {
-        "format": FORMAT,
-        "version": max(_SINCE.get(key, 1) for key in values),
-        "fields": {k: v for k, v in values.items() if k not in arrays},
-    }
+    plain = {key: value for key, value in values.items() if key not in arrays}
+    header = {"format": FORMAT, "version": max(_SINCE.get(key, 1) for key in values), "fields": plain}
     with atomic_path(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 

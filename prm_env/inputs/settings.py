@@ -23,9 +23,7 @@ def checked(settings: Mapping[str, Any]) -> dict[str, Any]:
             raise unknown("setting", key, KNOWN)
     given = {key: value for key, value in settings.items() if value is not None}
     if not isinstance(given.get("users"), Users | None):
-        raise InputError(
-            "users takes a prm_env.Users. For a number of users write n_users, and for a file user_file."
-        )
+        raise InputError("users takes a prm_env.Users. Write n_users for a number, and user_file for a file.")
     return given
 
 
@@ -33,9 +31,8 @@ def file_settings(settings: Mapping[str, Any]) -> set[str]:
     """The settings that name files. Transmit powers may be numbers instead, also as text."""
     powers = settings.get("map_power_dbm")
     is_file = isinstance(powers, str | Path) and str(powers).strip("0123456789.,- ")
-    return {*SOURCES, "user_file", "cell_load", "map_positions", *["map_power_dbm"] * bool(is_file)} & set(
-        settings
-    )
+    files = {*SOURCES, "user_file", "cell_load", "map_positions", *["map_power_dbm"] * bool(is_file)}
+    return files & set(settings)
 
 
 def read_config(source: Source) -> dict[str, Any]:
@@ -49,9 +46,7 @@ def read_config(source: Source) -> dict[str, Any]:
             raise InputError("it is not UTF-8, as TOML must be. Save it as UTF-8.")
         settings = checked(settings)
         # Only so that a wrong table's error names the file. Options may still choose a preset.
-        expanded(
-            {key: settings[key] for key in ("radio", "layout", "preset", "wrap_around") if key in settings}
-        )
+        expanded({key: settings[key] for key in {"radio", "layout", "preset", "wrap_around"} & set(settings)})
         for key in file_settings(settings):
             if not isinstance(settings[key], str):
                 raise InputError(f"{key} must be the name of a file, in quotes.")

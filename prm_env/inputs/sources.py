@@ -20,24 +20,12 @@ class Kind:
     measured: bool = False
 
 
-_SCENARIO = {field.name for field in fields(Scenario)} | {
-    "preset",
-    "frequency_ghz",
-    "tilt_deg",
-    "wrap_around",
-}
+_SHORTHANDS = {"preset", "frequency_ghz", "tilt_deg", "wrap_around"}
+_SCENARIO = {field.name for field in fields(Scenario)} | _SHORTHANDS
 _MEASURED = {"n_users", "bandwidth_mhz", "max_demand_mbps", "penetration_loss_db", "n_neighbours", "radio"}
-_RSRP = {*READING} - {"nearest", "near", "user_columns", "user_sheet", "user_where"}
-_USER_FILE = {
-    "user_file",
-    "user_columns",
-    "user_sheet",
-    "user_where",
-    "encoding",
-    "decimal",
-    "area",
-    "skip_bad_rows",
-}
+_OF_USERS = {"user_columns", "user_sheet", "user_where"}
+_RSRP = {*READING} - {"nearest", "near", *_OF_USERS}
+_USER_FILE = {"user_file", *_OF_USERS, "encoding", "decimal", "area", "skip_bad_rows"}
 _MATRIX = {"gain_variable", "transpose", "columns"}
 _MAP = {"gain_unit", "gain_variable", "map_positions", "map_power_dbm", "map_least_snr_db"}
 # By the setting that names the file.
@@ -49,9 +37,7 @@ SOURCES = {
     "network": Kind("saved", {"duplex", "n_users"}),
 }
 LOAD = ("cell_load", "load_hour", "load_columns", "load_where", "load_sheet")
-KNOWN = sorted(
-    {*SOURCES, *LOAD, "split_by_place"}.union(*(kind.settings for kind in SOURCES.values()), _SCENARIO)
-)
+KNOWN = sorted(_SCENARIO.union(SOURCES, LOAD, ["split_by_place"], *(k.settings for k in SOURCES.values())))
 
 
 def choose(settings: dict[str, Any]) -> Kind:

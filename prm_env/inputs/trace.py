@@ -17,28 +17,36 @@ from prm_env.inputs.rows.columns import Columns, read_columns
 from prm_env.inputs.rows.mixing import value_counts
 from prm_env.inputs.rows.options import Reading
 from prm_env.inputs.rows.questions import Question, read_or_propose
-from prm_env.inputs.rows.times import dates
+from prm_env.inputs.rows.times import NO_DATE, dates, is_plausible, unix_times
 from prm_env.inputs.rows.unused import amounts
 from prm_env.network import Network
 from prm_env.tables.report import Report, counted
 from prm_env.tables.source import FilePath
 
 _TIMES, _USERS = ("arrival", "gap", "gap_before"), ("user_index", "user", "user_id")
+_DIRECTIONS = ("uplink", "downlink", "direction")
 _UP, _DOWN = ["ul", "up", "uplink", "upload", "u"], ["dl", "down", "downlink", "download", "d"]
 # Larger times count from 1970, not from the start of the trace.
 _EPOCH_S = 1e8
 
 
 def read_trace(
-    path: FilePath, network: Network, *, seconds: float = np.inf, users: Sequence[str] = (), **options: Any
+    path: FilePath | pd.DataFrame,
+    network: Network,
+    *,
+    seconds: float = np.inf,
+    users: Sequence[str] = (),
+    notes: list[str] | None = None,
+    **options: Any,
 ) -> Floats:
     """The rows for the `files` option of `reset`: arrival in s, user, bits and, in duplex, 1 for uplink.
 
     Args:
-        path: a table of times or gaps, sizes and, optionally, users and directions.
+        path: a file or a DataFrame of times or gaps, sizes and, optionally, users and directions.
         network: the network that will play it, whose `user_ids` the table may use.
         seconds: the episode's length, to warn of rows that come later.
         users: in a packet capture, the users' addresses; `*` stands for any text.
+        notes: a list to add what was understood to, such as the columns that were not used.
         **options: `columns`, `where`, `sheet`, `encoding`, `decimal` and `skip_bad_rows`, as for site lists.
     """
     request, users = Request({"trace": path}), [users] if isinstance(users, str) else users
@@ -55,19 +63,29 @@ def read_trace(
     if late := np.count_nonzero(rows[:, 0] >= seconds):
         report.warn(f"{late:,} of the trace's files arrive after {seconds:g} s. --seconds plays longer.")
     report.issue_warnings()
+    if notes is not None:
+        notes += report.notes
     return rows
 
 
 def _rows(columns: Columns, times: pd.Series, network: Network, addresses: Sequence[str]) -> Floats:
-    if not columns.every("uplink", "direction"):
+    if not columns.every(*_DIRECTIONS):
         # The words say what the column holds, whatever it is called. A lone U or D could be anything.
         known = {*_UP, *_DOWN} - {"u", "d"}
         worded = [at for at, one in columns.unread().items() if known >= {*map(str.lower, one.texts)}]
         columns = columns.adopt("direction", *worded[:1])
     columns = selection.where(columns)
     uplink = _uplink(columns)
+    read = ["size", _present(columns, _TIMES)[0], *_present(columns, () if addresses else _DIRECTIONS)[:1]]
     if addresses or not columns.every(*_USERS):
+        read += ["source", "destination"]
         columns, uplink = _from_addresses(columns, addresses, uplink)
+    unused = columns.note_unused(map(columns.one, {*read, *_present(columns, _USERS)} & {*columns.found}))
+    if network.duplex and not (addresses or columns.every(*_DIRECTIONS)):
+        columns.report.warn(
+            f"{columns.table.name} has no direction, so all its files are downlink. {unused} Name a column "
+            f"by {columns.flag} direction=NAME for UL and DL, or uplink=NAME or downlink=NAME for 1 and 0."
+        )
     if uplink.any() and not network.duplex:
         if uplink.all():
             raise InputError(f"{columns.table.name} has only uplink rows, and this problem is the downlink.")
@@ -81,9 +99,7 @@ def _require_size_and_time(columns: Columns) -> None:
     """Ask for what is missing, with the columns whose values fit it."""
     numbers = amounts(columns)
     if "size" not in columns and any(one.says("cell|sector") for one in columns.unread().values()):
-        raise InputError(
-            f"{columns.table.name} has cells, and no sizes of files. Counters by cell go with --cell-load."
-        )
+        raise InputError(f"{columns.table.name} has cells, and no sizes. Counters go with --cell-load.")
     rising = [at for at, one in numbers.items() if (np.diff(one.numbers) > 0).sum() > 0.7 * len(one.numbers)]
     if "size" not in columns or not columns.unit("size"):
         whole = [at for at, one in numbers.items() if one.whole]
@@ -108,8 +124,7 @@ def _filled(columns: Columns, role: str) -> Floats:
 
 def _arrivals(columns: Columns) -> Floats:
     """Seconds from the start. Dates, clock times and Unix times count from the earliest."""
-    role = min((role for role in _TIMES if role in columns), key=lambda role: role not in columns.mapped)
-    column = columns.one(role)
+    column = columns.one(role := _present(columns, _TIMES)[0])
     if role != "arrival":
         if any(columns.profiles[at].distinct > 1 for at in columns.every(*_USERS)):
             columns.report.warn(f"The gaps of {columns.table.name} count from row to row, not user by user.")
@@ -122,26 +137,35 @@ def _arrivals(columns: Columns) -> Floats:
             seconds = np.unwrap(seconds, period=86_400)  # a clock passes midnight
         return seconds - seconds.min()
     times = _filled(columns, role)
+    if not columns.unit(role) and is_plausible(roles.from_spreadsheet(times)).all():
+        days = columns.answer("if it is a spreadsheet's dates", arrival_spreadsheet=column)
+        seconds = columns.answer("if it is seconds from the start", arrival_s=column)
+        raise Question(str(columns.table.error(0, column, "is in no clear unit")), days, seconds)
     if times.min() < _EPOCH_S:
         return times
-    # Today is 1e9 s after 1970, so the size of such a time shows whether it is in ms, µs or ns.
-    per_second = 1000 ** np.floor(np.log10(times.min() / _EPOCH_S) / 3)
-    if times.min() / per_second > 2**32:
-        remedy = "Write dates as 2025-05-14 09:30:00, or times from the start with their unit, as in time_us"
-        raise columns.table.error(0, column, f"is no Unix time. {remedy}.")
-    return (times - times.min()) / per_second
+    if (unix := unix_times(times)) is None:
+        raise columns.table.error(0, column, f"{NO_DATE}, or count from the start in a unit, as in time_us.")
+    return (unix[0] - unix[0].min()) / unix[1]
 
 
 def _uplink(columns: Columns) -> Bools:
-    """Which rows are uplink. Only a column with the role `uplink` can say so by 1 and 0."""
-    table, flags = columns.table, "uplink" in columns
-    for at in columns.every("uplink", "direction")[:1]:
-        up = table.among(at, _UP + ["1", "1.0", "true"] * flags)
-        if (other := ~up & ~table.among(at, _DOWN + ["0", "0.0", "false"] * flags)).any():
-            remedy = f"Write UL or DL, or pass {columns.propose('uplink', at)} if 1 is uplink"
-            raise table.error(other, at, f"is no direction. {remedy}.")
+    """Which rows are uplink. Only a column with the role `uplink` or `downlink` can say so by 1 and 0."""
+    table, yes, no = columns.table, ["1", "1.0", "true"], ["0", "0.0", "false"]
+    for role in _present(columns, _DIRECTIONS)[:1]:
+        at, (ups, downs) = columns.one(role), {"uplink": (yes, no), "downlink": (no, yes)}.get(role, ([], []))
+        up = table.among(at, _UP + ups)
+        if (other := ~up & ~table.among(at, _DOWN + downs)).any():
+            flags = (f", or pass {columns.propose(one, at)} if 1 is {one}" for one in _DIRECTIONS[:2])
+            remedy = "".join(flags) * bool(role == "direction" and table.among(at, yes + no)[other].all())
+            raise table.error(other, at, f"is no direction. Write UL or DL{remedy}.")
         return up
     return np.zeros(len(table), bool)
+
+
+def _present(columns: Columns, roles: Sequence[str]) -> list[str]:
+    """Those of these roles that the user mapped, or else those that the table has."""
+    found = [role for role in roles if role in columns]
+    return [role for role in found if role in columns.mapped] or found
 
 
 def _from_addresses(columns: Columns, addresses: Sequence[str], uplink: Bools) -> tuple[Columns, Bools]:
@@ -163,7 +187,7 @@ def _from_addresses(columns: Columns, addresses: Sequence[str], uplink: Bools) -
             )
         if not keep.all():
             columns.report.warn(f"Left out {counted((~keep).sum(), 'row')} without a user at just one end.")
-    elif {*source} & {*destination} and not columns.every("direction", "uplink"):
+    elif {*source} & {*destination} and not columns.every(*_DIRECTIONS):
         raise InputError(
             f"{table.name} has packets in both directions, to {value_counts(table, ends[1][0])}. Name "
             f"the users, as in --trace-user {shlex.quote(pd.Series(destination).mode()[0])} or '10.0.0.*'."
@@ -175,8 +199,8 @@ def _from_addresses(columns: Columns, addresses: Sequence[str], uplink: Bools) -
 
 def _users(columns: Columns, network: Network) -> Ints:
     """Each row's user. Where two columns name it, they must agree."""
-    table, present = columns.table, [role for role in _USERS if role in columns]
-    if not (present := [role for role in present if role in columns.mapped] or present):
+    table, present = columns.table, _present(columns, _USERS)
+    if not present:
         spare = {at: (one.numeric, one.distinct) for at, one in columns.unread().items() if one.distinct > 1}
         for at in sorted(spare, key=spare.__getitem__)[:1]:
             answer = columns.answer("if it names the users", user_id=at)

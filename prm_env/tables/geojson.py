@@ -29,9 +29,7 @@ def _point(name: str, number: int, feature: Any) -> list[Any]:
     geometry = feature.get("geometry", {}) if isinstance(feature, dict) else {}
     if geometry is None:
         return ["null", "null"]
-    kind, point = (
-        (geometry.get("type"), geometry.get("coordinates")) if isinstance(geometry, dict) else ("", 0)
-    )
+    kind, point = map(geometry.get, ("type", "coordinates")) if isinstance(geometry, dict) else ("", 0)
     if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
         kind, point = "Point", point[0]
     if kind != "Point" or not isinstance(point, list) or len(point) < 2:

@@ -1,5 +1,7 @@
 """A file's fields as text, whatever the format, with each distinct text stored once."""
 
+import hashlib
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,6 +14,7 @@ from numpy.typing import NDArray
 
 from prm_env.checks import Ints
 from prm_env.errors import InputError
+from prm_env.tables.source import Source
 
 MAX_FIELDS = 50_000_000
 _BATCH_FIELDS = 200_000
@@ -92,6 +95,19 @@ def feature_grid(name: str, features: Sequence[tuple[Any, Any, dict[str, Any]]])
     return ["lon", "lat", *map(clean, keys)], build_grid(name, records)
 
 
+def frame_text(frame: pd.DataFrame) -> list[list[str]]:
+    """A DataFrame's column names and then its rows, as text. An index with a name is a column too."""
+    frame = frame.reset_index([name for name in frame.index.names if name and name not in frame])
+    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    return [list(map(typed_text, row)) for row in (frame.columns, *rows)]
+
+
+def frame_source(frame: pd.DataFrame, setting: str) -> Source:
+    """A DataFrame with the SHA-256 of its text, which is the same for 3 and 3.0, and in every process."""
+    text = frame_text(frame)
+    return Source(f"DataFrame {setting}", b"", hashlib.sha256(json.dumps(text).encode()).hexdigest(), text)
+
+
 def _batches(name: str, records: Iterable[Sequence[str]]) -> Iterator[tuple[list[str], list[int]]]:
     fields: list[str] = []
     counts: list[int] = []
@@ -119,6 +135,6 @@ def typed_text(value: Any) -> str:
     """The text of a value from a format that has types."""
     if not isinstance(value, float):
         return "" if value is None else str(value).replace("\0", " ")
-    text = repr(value).removesuffix(".0")
+    text = repr(float(value)).removesuffix(".0")
     # A true number must never look like 1.234, which as text might mean 1234.
     return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text

@@ -10,16 +10,13 @@ from prm_env.checks import Bools
 from prm_env.errors import InputError
 from prm_env.tables.grid import Grid
 from prm_env.tables.numerals import MISSING, is_number, is_value
-from prm_env.tables.report import Report, counted, listing, offer_to_skip, quoted
+from prm_env.tables.report import Report, counted, listing, quoted
 
 _SEARCHED_ROWS = 100
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|k?m|ft|met(er|re)s?|°|deg(rees?)?|rad|db[mwi]?|m?w|[kmg]?(bps|bit/s|hz)|m?s|km/h|%|-|units?",
-    re.IGNORECASE,
+    r"(?i)[(\[].*[)\]]|k?m|ft|met(er|re)s?|°|deg(rees?)?|rad|db[mwi]?|m?w|[kmg]?(bps|bit/s|hz)|m?s|km/h|%|-|units?"
 )
-_SUMMARY = re.compile(
-    r"(grand )?(totals?|sum|summe|gesamt|average|avg|mean|median|min|max|count):?", re.IGNORECASE
-)
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt|average|avg|mean|median|min|max|count):?")
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,10 @@ def split_header(name: str, grid: Grid, expected: Expected, report: Report) -> t
     else:
         names, start = [re.sub(r"^[#%] ", "", text) for text in top[at]], at + 1
         below = top[start] if start < len(top) else []
-        if set(below) - {"", "-"} and all(_UNIT.fullmatch(text) for text in below if text):
+        # Among levels, a row of dashes is a point that heard nothing.
+        if set(below) - {"", "-" if expected.entry else ""} and all(
+            _UNIT.fullmatch(text) for text in below if text
+        ):
             units = [text.strip("()[]-") for text in below]
             names = [f"{n} ({unit})" if n and unit else n for n, unit in zip(names, units, strict=True)]
             start += 1
@@ -136,7 +136,8 @@ def check_lengths(
             else "Is the file cut short? Write a separator for every blank."
         )
         if not (skip and few):
-            raise InputError(problem + offer_to_skip(rows[bad]) * bool(few))
+            offer = f" Or pass --skip-bad-rows to leave out {counted(bad.sum(), 'such row')}."
+            raise InputError(problem + offer * bool(few))
         report.skipped(rows[bad], problem)
         data[np.flatnonzero(data)[bad]] = False
         short &= ~bad

@@ -57,8 +57,16 @@ def _points(placemark: ElementTree.Element) -> list[tuple[str, str, dict[str, st
     fields["styleUrl"] = re.sub(r"^(#m(?:sn)?_.*\D)\d+$", r"\1", fields["styleUrl"])
     if placemark.find("{*}ExtendedData") is None and (described := _described(fields["description"])):
         fields = described | fields | {"description": ""}
-    for data in (*placemark.iterfind(".//{*}Data"), *placemark.iterfind(".//{*}SimpleData")):
-        fields[clean(data.get("name", ""))] = data.findtext("{*}value", data.text or "")
+    # KML's own Data and SimpleData have a name. An element of another namespace is named by its tag.
+    extended: dict[str, list[str]] = {}
+    for data in placemark.iterfind("{*}ExtendedData//*"):
+        tag = data.tag.rpartition("}")[2]
+        if tag in ("Data", "SimpleData"):
+            extended[clean(data.get("name", ""))] = [data.findtext("{*}value", data.text or "")]
+        elif tag not in ("value", "displayName", "SchemaData"):
+            for name, text in (data.attrib | ({} if len(data) else {tag: data.text or ""})).items():
+                extended.setdefault(name, []).append(text)
+    fields |= {name: "; ".join(texts) for name, texts in extended.items()}
     rows = []
     for point in placemark.iterfind(".//{*}Point"):
         lon, lat, altitude, *_ = *point.findtext("{*}coordinates", "").split(","), "", ""

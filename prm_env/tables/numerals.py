@@ -14,9 +14,7 @@ MISSING = frozenset(
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d+)"
-    return re.compile(
-        rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII | re.IGNORECASE
-    )
+    return re.compile(rf"(?ai)[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?")
 
 
 _POINT, _COMMA = _pattern(".", ","), _pattern(",", ".")
@@ -26,9 +24,7 @@ _SEXAGESIMAL = re.compile(
     r"([nsew-]?) *(\d{1,3}(?:\.\d+)?) *°? *(?:(?<=[° ])(\d\d?(?:\.\d+)?) *['′’] *"
     r"(?:(\d\d?(?:\.\d+)?) *(?:\"|''|′′|”))?)? *([nsew]?)"
 )
-_WKT = re.compile(
-    r"(?:srid=\d+; *)?(?:multi)?point *z?m? *\(+ *([-+\d.e]+)[ ,]+([-+\d.e]+)[-+\d.e ]*\)+", re.IGNORECASE
-)
+_WKT = re.compile(r"(?i)(?:srid=\d+; *)?(?:multi)?point *z?m? *\(+ *([-+\d.e]+)[ ,]+([-+\d.e]+)[-+\d.e ]*\)+")
 _JSON_POINT = re.compile(r"\{.*coordinates['\"]: *[(\[] *([-+\d.e]+), *([-+\d.e]+)[^{}]*\}", re.DOTALL)
 _NAMED = re.compile(r"['\"](lon|lng|lat)\w*['\"] *: *['\"]?([-+\d.e]+)", re.IGNORECASE)
 # 51N20'43" and 51:20:43N or 51 20 43 N, which are rewritten as 51°20'43"N.

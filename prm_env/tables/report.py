@@ -33,10 +33,6 @@ class Report:
         self.warn(f"Skipped {counted(len(rows), 'unusable row')}: {listing(rows, 100)}. {problem}")
 
 
-def offer_to_skip(rows: Collection[int]) -> str:
-    return f" Or pass --skip-bad-rows to leave out {counted(len(rows), 'such row')}."
-
-
 def listing(items: Iterable[object], most: int = 6) -> str:
     """The first few items, and how many more there are."""
     every = list(items)

@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import io
 import os
+import sys
 import zipfile
 import zlib
 from dataclasses import dataclass, field
@@ -17,17 +18,30 @@ FilePath = str | os.PathLike[str]
 DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError)
 
 
+class SeveralSheets(InputError):
+    """A workbook leaves open which sheet to read. The arguments are that problem and the sheets' titles."""
+
+
 @dataclass(frozen=True)
 class Source:
-    """A file's name as the user gave it, its content after gunzip, and the SHA-256 of that."""
+    """A file's name as the user gave it, its content after gunzip, and the SHA-256 of that.
+
+    A DataFrame has no content, and `frame` holds its column names and then its rows, as text.
+    """
 
     name: str
     content: bytes = field(repr=False)
     sha256: str
+    frame: list[list[str]] | None = field(default=None, repr=False)
 
     @property
     def is_zip(self) -> bool:
         return self.content.startswith(b"PK\x03\x04")
+
+
+def is_frame(given: object) -> bool:
+    """Whether it is a pandas DataFrame. Asking does not import pandas."""
+    return isinstance(given, getattr(sys.modules.get("pandas"), "DataFrame", ()))
 
 
 def read_source(path: FilePath, limit: int | None = None, what: str = "path") -> Source:
@@ -37,15 +51,15 @@ def read_source(path: FilePath, limit: int | None = None, what: str = "path") ->
     name, limit = os.fspath(path), limit or MAX_BYTES
     try:
         with Path(path).expanduser().open("rb") as file:
-            check_bytes(name, os.fstat(file.fileno()).st_size, limit)
-            content = _read_past(file, limit)
+            check_bytes(name, size := os.fstat(file.fileno()).st_size, limit)
+            content = file.read(-1 if size else limit + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
     check_bytes(name, len(content), limit)
     try:
         if content.startswith(b"\x1f\x8b"):
             with gzip.open(io.BytesIO(content)) as packed:
-                content = _read_past(packed, limit)
+                content = packed.read(limit + 1)
             check_bytes(name, len(content), limit, " once unpacked")
         if content.startswith(b"PK\x03\x04"):
             # zipfile never yields more than the size that an entry declares.
@@ -57,14 +71,6 @@ def read_source(path: FilePath, limit: int | None = None, what: str = "path") ->
     if not content:
         raise InputError(f"{name} is empty.")
     return Source(name, content, hashlib.sha256(content).hexdigest())
-
-
-def _read_past(file: io.BufferedIOBase, limit: int) -> bytes:
-    """All of the file, or enough of it to show that it is too large. A pipe has no size to ask for."""
-    content = io.BytesIO()
-    while content.tell() <= limit and (block := file.read(2**20)):
-        content.write(block)
-    return content.getvalue()
 
 
 def check_bytes(name: str, size: int, limit: int, when: str = "") -> None:

@@ -17,7 +17,7 @@ from prm_env.tables import header, numerals
 from prm_env.tables.decoding import FORMATS, decode
 from prm_env.tables.delimited import read_delimited
 from prm_env.tables.geojson import read_geojson
-from prm_env.tables.grid import Texts
+from prm_env.tables.grid import Grid, Texts, build_grid
 from prm_env.tables.kml import read_kml
 from prm_env.tables.report import Report, counted, listing, quoted
 from prm_env.tables.source import DAMAGED, Source
@@ -31,9 +31,7 @@ _OTHER_FORMATS = {
     b"PAR1": "Parquet",
 }
 # SUMO's floating car data, GPX tracks, and ns-2 and BonnMotion scripts.
-_MOBILITY = re.compile(
-    r"<(fcd-export|netstate|timestep|gpx|routes)\b|^\$node_\(\d+\) set [XY]_", re.MULTILINE
-)
+_MOBILITY = re.compile(r"(?m)<(fcd-export|netstate|timestep|gpx|routes)\b|^\$node_\(\d+\) set [XY]_")
 MOBILITY_ADVICE = "Users move by the simulator's own model, so give a table of their positions at one time"
 
 
@@ -56,6 +54,7 @@ class Table:
         separator: of a text file; "" otherwise.
         row_word: what messages call a row.
         blanks: the numbers of the rows below the header that hold separators and nothing else.
+        is_frame: whether it was a DataFrame, about whose columns nothing is guessed.
     """
 
     name: str
@@ -68,6 +67,7 @@ class Table:
     separator: str = ""
     row_word: str = "row"
     blanks: tuple[int, ...] = ()
+    is_frame: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -180,26 +180,25 @@ def read_table(
     """Read a table. The content decides the format, so a wrong extension does no harm."""
     name, source, separator = source.name, _unzip(source), ""
     called_json = name.lower().endswith((".json", ".geojson"))
+    if sheet is not None and not source.is_zip:
+        report.warn(f"{name} is no workbook, so naming a sheet changes nothing.")
     for start, kind in _OTHER_FORMATS.items():
         if source.content.startswith(start):
             raise InputError(f"{name} is {kind}. {FORMATS}")
+    if source.frame:
+        table = _named_table(name, source.frame[0], build_grid(name, source.frame[1:]), "point")
+        return replace(table, rows=table.rows - 1, row_word="row", is_frame=True)
     if source.is_zip:
         from prm_env.tables.workbook import read_workbook
 
         grid = read_workbook(source, sheet, expected.fits, report)
     elif _MOBILITY.search(top := (text := decode(source, encoding, report))[:5000].lstrip()):
-        raise InputError(
-            f"{name} is a mobility trace. {MOBILITY_ADVICE}, with user, x and y, as --user-file."
-        )
+        raise InputError(f"{name} is a mobility trace. {MOBILITY_ADVICE}, with user, x and y as --user-file.")
     elif re.match(r"<(\?xml|!DOCTYPE|html)", top) and not re.search(r"<(\w+:)?(kml|Placemark)\b", top):
         raise InputError(f"{name} is XML or a web page. {FORMATS}")
     elif (is_kml := re.match(r"<(\?xml|!|(\w+:)?kml)", top)) or top.startswith("{") or called_json:
         columns, grid = read_kml(name, text, report) if is_kml else read_geojson(name, text)
-        _require_rows(name, grid.rows)
-        columns = columns[: grid.codes.shape[1]]
-        return Table(
-            name, tuple(columns), grid.texts, grid.codes, grid.rows, grid.rows, decimal, "", "feature"
-        )
+        return _named_table(name, columns, grid, decimal)
     else:
         grid, separator = read_delimited(name, text)
         del text
@@ -218,6 +217,13 @@ def read_table(
     return replace(table.take(data), blanks=tuple(row for row in grid.blanks if row > top))
 
 
+def _named_table(name: str, columns: list[str], grid: Grid, decimal: str | None) -> Table:
+    """The table of a format that names its columns, so that no header is looked for."""
+    _require_rows(name, grid.rows)
+    labels = tuple(columns[: grid.codes.shape[1]])
+    return Table(name, labels, grid.texts, grid.codes, grid.rows, grid.rows, decimal, "", "feature")
+
+
 def _require_rows(name: str, rows: Ints) -> None:
     if not len(rows):
         raise InputError(f"{name} has no rows of data.")
@@ -228,9 +234,7 @@ def _unzip(source: Source) -> Source:
     if not source.is_zip:
         return source
     with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-        entries = [
-            entry for entry in archive.namelist() if not entry.endswith("/") and "__MACOSX" not in entry
-        ]
+        entries = [one for one in archive.namelist() if not one.endswith("/") and "__MACOSX" not in one]
         if "[Content_Types].xml" in entries:
             return source
         # A KMZ has icons beside its KML.
@@ -238,13 +242,9 @@ def _unzip(source: Source) -> Source:
         try:
             content = archive.read(entries[0]) if len(entries) == 1 else b""
         except DAMAGED as error:
-            raise InputError(
-                f"{source.name} cannot be unpacked ({error}). Copy or export it again."
-            ) from None
+            raise InputError(f"{source.name} cannot be unpacked ({error}). Export it again.") from None
     unpacked = replace(source, content=content)
     # The size limit has looked only one archive deep.
     if not content or unpacked.is_zip:
-        raise InputError(
-            f"{source.name} is an archive, but not of one text file. Unpack it, and give one of its files."
-        )
+        raise InputError(f"{source.name} is an archive, but not of one text file. Give one of its files.")
     return unpacked

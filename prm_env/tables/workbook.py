@@ -16,7 +16,7 @@ from openpyxl.utils import range_boundaries
 from prm_env.errors import InputError, unknown
 from prm_env.tables.grid import Grid, build_grid, typed_text
 from prm_env.tables.report import Report, listing
-from prm_env.tables.source import Source
+from prm_env.tables.source import SeveralSheets, Source
 
 _EMPTY_ROWS = re.compile(rb'(?:<row r="[^<>]*+>(?:(?<=/>)|(?:<c [^<>]*+(?<=/)>)*+</row>)){100,}+')
 
@@ -36,9 +36,7 @@ def read_workbook(source: Source, sheet: str | None, fits: Callable[[Grid], bool
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl has no error class of its own for a malformed workbook.
-        raise InputError(
-            f"{source.name} cannot be read as a workbook ({error}). Save it again as xlsx or CSV."
-        ) from None
+        raise InputError(f"{source.name} is a damaged workbook ({error}). Save it as xlsx or CSV.") from None
 
 
 def _without_empty_rows(source: Source) -> Source:
@@ -57,9 +55,8 @@ def _without_empty_rows(source: Source) -> Source:
 
 
 def _open(source: Source, *, values: bool) -> Any:
-    book = openpyxl.load_workbook(
-        io.BytesIO(source.content), read_only=True, data_only=values, keep_links=False
-    )
+    file = io.BytesIO(source.content)
+    book = openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
     for sheet in book.worksheets:
         # Some programs declare a wrong size, and openpyxl would then stop early.
         sheet.reset_dimensions()
@@ -81,10 +78,8 @@ def _choose(source: Source, book: Any, wanted: str | None, fits: Callable[[Grid]
     filled = [title for title, top in tops.items() if len(top.rows)]
     found = [title for title in filled if fits(tops[title])] or filled or titles[:1]
     if len(found) > 1:
-        raise InputError(
-            f"{source.name} has several sheets that may hold the table: {listing(map(repr, found))}. "
-            "Choose one with --sheet NAME."
-        )
+        named = listing(map(repr, found), 50)
+        raise SeveralSheets(f"{source.name} has several sheets that may hold the table: {named}", found)
     return found[0]
 
 

@@ -13,7 +13,8 @@ from prm_env import InputError
 from prm_env.inputs import make_generator
 
 _VALUE = r"(?:'[^']*'|\S+)"
-_NAMES = r"(?:user-|load-|trace-)?(?:column|where)|not-heard|near|nearest(?= \d)"
+_OF_A_TABLE = r"(?:user-|load-|trace-)?(?:column|where|sheet)"
+_NAMES = rf"{_OF_A_TABLE}|trace-user|load-hour(?= all )|not-heard|near|nearest(?= \d)"
 _FLAG = rf"--(?:{_NAMES}) (?!NAME){_VALUE}|--skip-bad-rows"
 
 

@@ -143,9 +143,42 @@ def test_clock_times_as_programs_export_them(write, first, second, seconds):
     assert rows[:, 0].tolist() == [0, seconds]
 
 
-def test_a_date_in_digits_is_no_unix_time(write):
-    with pytest.raises(InputError, match="'20250514093000' is no Unix time"):
-        read_trace(write("time,bits\n20250514093000,8\n20250514093001,8\n"), network())
+@pytest.mark.parametrize(
+    ("first", "second", "seconds"),
+    [
+        (20250514095959, 20250514100001, 2),
+        (202505142359, 202505150001, 120),
+        (2025051423, 2025051500, 3600),
+        (1715680000001, 1715680000101, 0.1),
+        (1715680000000001, 1715680000100001, 0.1),
+        (807256800, 807256803, 3),
+    ],
+)
+def test_numbers_that_give_a_plausible_date(write, first, second, seconds):
+    assert read_trace(write(f"time,bits\n{first},8\n{second},8\n"), network())[:, 0].tolist() == [0, seconds]
+
+
+@pytest.mark.parametrize("time", [250_000_000, 20251314093000, 5e9])
+def test_other_large_numbers_are_no_times(write, time):
+    with pytest.raises(InputError, match=r"is no date from 1990 to 2099.*time_us"):
+        read_trace(write(f"time,bits\n{time},8\n{time + 1},8\n"), network())
+
+
+def test_a_spreadsheets_days_are_not_taken_for_seconds(write):
+    assert proposed(write("time,bits\n45352.5,8\n45352.5001,8\n"))[:, 0] == pytest.approx([0, 8.64])
+    assert read_trace(write("time_s,bits\n45352.5,8\n"), network())[0, 0] == 45352.5
+
+
+def test_a_trace_without_directions_names_what_was_not_read(write):
+    path, duplex = (
+        write("time,user,bits,sent,qci\n0,0,8,0,9\n1,1,8,1,9\n"),
+        Scenario(n_users=4, duplex=True)(0),
+    )
+    with pytest.warns(UserWarning, match="no direction, so all its files are downlink.*'sent', 'qci'"):
+        assert read_trace(path, duplex)[:, 3].tolist() == [0, 0]
+    assert read_trace(path, duplex, columns="uplink=sent")[:, 3].tolist() == [0, 1]
+    assert read_trace(path, duplex, columns="downlink=sent", notes=(notes := []))[:, 3].tolist() == [1, 0]
+    assert notes == [f"Columns of {path} not used: 'qci'."]
 
 
 def test_megabits_are_not_taken_for_megabytes(write):

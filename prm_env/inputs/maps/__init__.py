@@ -13,7 +13,7 @@ from prm_env.checks import Bools, Floats
 from prm_env.errors import InputError, unknown
 from prm_env.inputs.maps.generator import RadioMap
 from prm_env.inputs.maps.stored import SMALL_BYTES, MapFile, OnDisk, array_of
-from prm_env.inputs.matrices.arrays import unmasked
+from prm_env.inputs.matrices.arrays import choose_array, unmasked
 from prm_env.inputs.matrices.gains import UNITS, linear_gains
 from prm_env.inputs.matrices.plausibility import named_as_no_gains, roughness_db
 from prm_env.inputs.request import Request
@@ -42,9 +42,8 @@ def build(request: Request) -> RadioMap:
     if array.dtype == np.float16 and not unit.endswith("db"):
         raise InputError(f"{name} is in half precision, which rounds weak gains to 0. Save it as float32.")
     n_cells, rows, columns = array.shape
-    report.note(
-        f"Radio map {name}: {counted(n_cells, 'cell')} on {rows:,} by {columns:,} pixels, as {UNITS[unit]}."
-    )
+    size = f"{counted(n_cells, 'cell')} on {rows:,} by {columns:,} pixels"
+    report.note(f"Radio map {name}: {size}, as {UNITS[unit]}.")
     radio = settings.get("radio", Radio())
     power_dbm = _powers(beside.get("tx_power_dbm"), n_cells, radio, report)
     pixel_xy = _pixel_positions(beside.get("cell_centers"), array.shape, report)
@@ -52,9 +51,7 @@ def build(request: Request) -> RadioMap:
     reached = _usable(name, best_w, radio, request)
     users = Users(np.argwhere(reached)[:, ::-1].astype(float))
     if checks.count("n_users", settings.setdefault("n_users", min(200, len(users))), 1) > len(users):
-        raise InputError(
-            f"{name} has only {counted(len(users), 'pixel')} for users. Lower --users (n_users)."
-        )
+        raise InputError(f"{name} has only {counted(len(users), 'pixel')} for users. Lower --users.")
     scenery = _geometry(np.where(reached, best_w, np.nan), pixel_xy, beside, n_cells)
     return RadioMap(gains, unit, digest, power_dbm, users, pixel_xy, scenery, **settings)
 
@@ -65,7 +62,9 @@ def _read(request: Request) -> tuple[str, NDArray[Any] | OnDisk, dict[str, Any]]
     name, given, variable = "radio_map", settings.pop("radio_map"), settings.pop("gain_variable", None)
     if isinstance(given, str | os.PathLike):
         file = MapFile(given)
-        key = file.choose(variable and str(variable), "path_gain")
+        solid = [key for key, shape in file.shapes.items() if len(shape) == 3 and key != "cell_centers"]
+        wanted = str(variable) if variable and "" not in file.shapes else None
+        key = choose_array(file.name, file.shapes, wanted, list({"path_gain"} & set(file.shapes)), solid)
         if held := named_as_no_gains(key):
             raise InputError(f"{file.name}: {key} holds {held}. Save the map's path_gain instead.")
         if not key and (held := named_as_no_gains(os.path.basename(file.name))):
@@ -118,9 +117,8 @@ def _check_shape(name: str, array: NDArray[Any], unit: str, beside: dict[str, An
     if not located and (smooth_first or (n_cells > columns and 2 * columns <= rows)):
         raise InputError(problem)
     smooth_last = max(middle, last) < first / 2
-    if smooth_first or (
-        not (located or smooth_last) and (min(n_cells, rows) > columns or n_cells == rows != columns)
-    ):
+    odd_shape = min(n_cells, rows) > columns or n_cells == rows != columns
+    if smooth_first or (odd_shape and not (located or smooth_last)):
         report.warn(problem)
     check_size(1, n_cells)
 
@@ -131,9 +129,7 @@ def _powers(given: Any, n_cells: int, radio: Radio, report: Report) -> Floats:
         return np.full(n_cells, float(radio.macro.power_dbm))
     power = checks.real_array("The transmit powers", given).squeeze()
     if power.shape not in ((), (n_cells,)):
-        raise InputError(
-            f"Give one transmit power, or one for each of the {n_cells} cells, not {power.shape}."
-        )
+        raise InputError(f"Give one transmit power, or one for each of {n_cells} cells, not {power.shape}.")
     if (wrong := ~((power >= -30) & (power <= 80))).any():
         raise InputError(f"A transmit power must be in dBm, from -30 to 80, not {power[wrong][0]:g}.")
     report.note(f"The cells send with {listing(f'{one:g}' for one in np.unique(power))} dBm.")
@@ -187,18 +183,16 @@ def _usable(name: str, best_w: Floats, radio: Radio, request: Request) -> Bools:
     if least_db is not None:
         usable &= snr >= from_db(checks.number("map_least_snr_db", least_db, -300, 300))
         if not usable.any():
-            raise InputError(
-                f"{name}: no pixel has {least_db:g} dB of SNR; the best has {10 * math.log10(snr.max()):.1f}."
-            )
+            best_db = 10 * math.log10(snr.max())
+            raise InputError(f"{name}: no pixel has {least_db:g} dB of SNR; the best has {best_db:.1f}.")
     elif (weak := np.mean(snr[usable] < from_db(_HOPELESS_SNR_DB))) > 0.001:
         report.warn(
             f"{weak:.1%} of the reached pixels of {name} have less than {_HOPELESS_SNR_DB} dB of SNR. One "
             "user there decides the utility. --map-least-snr DB (map_least_snr_db) leaves them out."
         )
     how = "" if least_db is None else f" with {least_db:g} dB of SNR"
-    report.note(
-        f"Users are drawn from the {usable.sum():,} pixels ({usable.mean():.0%}) that a cell reaches{how}."
-    )
+    pixels = f"{usable.sum():,} pixels ({usable.mean():.0%})"
+    report.note(f"Users are drawn from the {pixels} that a cell reaches{how}.")
     return usable
 
 
@@ -213,9 +207,7 @@ def _geometry(best_w: Floats, pixel_xy: Floats | None, beside: dict[str, Any], n
         if cells.shape not in ((n_cells, 2), (n_cells, 3)):
             raise InputError(f"tx_positions must have shape {(n_cells, 3)}, not {cells.shape}.")
         if pixel_xy is None:
-            raise InputError(
-                "tx_positions needs the pixels' positions too: cell_centers, or --map-positions."
-            )
+            raise InputError("tx_positions needs the pixels' positions too: cell_centers or --map-positions.")
     return Geometry(
         np.empty((0, 2)),
         None if cells is None else cells[:, :2],

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.inputs.matrices.arrays import parsing
-from prm_env.tables.report import listing
 from prm_env.tables.source import FilePath, check_bytes
 
 # Up to this size an array is held and sent to workers by value, so that they need not reach its file.
@@ -85,19 +84,6 @@ class MapFile:
                 check_bytes(self.name, size, MAX_UNPACKED_BYTES, " once unpacked")
                 shapes[entry.filename.removesuffix(".npy")] = shape
         return shapes
-
-    def choose(self, variable: str | None, usual: str) -> str:
-        """The named array, or else the only one, the `usual` one, or the only one of three dimensions."""
-        if variable is not None and "" not in self.shapes:
-            if variable not in self.shapes:
-                raise InputError(f"{self.name}: {unknown('variable', variable, self.shapes)}")
-            return variable
-        solid = [key for key, shape in self.shapes.items() if len(shape) == 3 and key != "cell_centers"]
-        for found in (list(self.shapes), [usual] * (usual in self.shapes), solid):
-            if len(found) == 1:
-                return found[0]
-        held = listing(f"{key} {shape}" for key, shape in self.shapes.items()) or "no arrays"
-        raise InputError(f"{self.name} holds {held}. Call the right one {usual}, or use --gain-variable.")
 
     def array(self, key: str) -> NDArray[Any]:
         """A copy in memory."""

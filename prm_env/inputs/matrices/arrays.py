@@ -82,17 +82,18 @@ def _read_matlab(source: Source, variable: str | None) -> tuple[NDArray[Any], st
         return matrix.toarray() if sparse.issparse(matrix) else matrix, variable
 
 
-def _choose(name: str, shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
+def choose_array(name: str, shapes: Mapping[str, Any], variable: str | None, *likely: list[str]) -> str:
+    """The named array, or else the file's only one, or the only one in a `likely` list."""
+    if variable is not None and variable not in shapes:
+        raise InputError(f"{name}: {unknown('variable', variable, shapes)}")
+    for found in ([variable] if variable else list(shapes), *likely):
+        if len(found) == 1:
+            return found[0]
     if not shapes:
-        raise InputError(
-            f"{name} holds no numeric array. Save the gains as a plain matrix, outside any struct."
-        )
-    if variable is not None:
-        if variable not in shapes:
-            raise InputError(f"{name}: {unknown('variable', variable, shapes)}")
-        return variable
-    found = [key for key, shape in shapes.items() if sum(size > 1 for size in shape) > 1] or list(shapes)
-    if len(found) > 1:
-        options = listing(f"{key} {shapes[key]}" for key in found)
-        raise InputError(f"{name} holds several arrays: {options}. Choose one with --gain-variable NAME.")
-    return found[0]
+        raise InputError(f"{name} holds no numeric array. Save a plain matrix, outside any struct.")
+    options = listing(f"{key} {shape}" for key, shape in shapes.items())
+    raise InputError(f"{name} holds several arrays: {options}. Choose one with --gain-variable NAME.")
+
+
+def _choose(name: str, shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
+    return choose_array(name, shapes, variable, [k for k in shapes if sum(n > 1 for n in shapes[k]) > 1])

@@ -30,14 +30,11 @@ def build(request: Request) -> Measured:
     in_db = matrix.values.dtype.kind != "c" and unit in ("", "db") and (matrix.values < 0).any()
     held = next(filter(None, map(named_as_no_gains, os.path.basename(name).split(" ("))), None)
     why = f"by its name it holds {held}" if held else in_db and looks_like_dbm(matrix.values)
-    as_dbm = (
-        f"{name} may be RSRP in dBm, or the like, since {why}. RSRP goes with --rsrp, which adds no power."
-    )
+    as_dbm = f"{name} may be RSRP in dBm or the like, since {why}. Use --rsrp for that: it adds no power."
     if not unit:
         choices = "; ".join(f"{key} for {meaning}" for key, meaning in UNITS.items())
-        raise InputError(
-            f"{as_dbm} " * bool(why) + f"State the unit of {name} with --gain-unit (gain_unit=): {choices}."
-        )
+        remedy = f"State the unit of {name} with --gain-unit (gain_unit=): {choices}."
+        raise InputError(f"{as_dbm} {remedy}" if why else remedy)
     if unit not in UNITS:
         raise unknown("gain unit", unit, UNITS)
     gain = linear_gains(name, matrix.values, unit, matrix)

@@ -78,17 +78,13 @@ def take_matrix(request: Request, name: str, given: Any) -> Matrix:
         name = f"{name} ({variable})" if variable else name
     reading = request.reading
     if reading != Reading(columns=reading.columns, not_heard=reading.not_heard):
-        raise InputError(
-            f"{name} is a matrix. Of the options for tables, only --column and --not-heard apply."
-        )
+        raise InputError(f"{name} is a matrix. Of a table's options, only --column and --not-heard apply.")
     values = _checked(name, given)
     values = values.T if transposed else values
     roles: dict[str, list[int]] = {"ignore": [], "cell": []}
     for role, number in reading.columns:
         if role not in roles or not number.isdecimal() or not 1 <= int(number) <= values.shape[1]:
-            raise InputError(
-                f"For a matrix, --column takes ignore=N or cell=N, with N from 1 to {values.shape[1]}."
-            )
+            raise InputError(f"A matrix takes --column ignore=N or cell=N, from 1 to {values.shape[1]}.")
         roles[role].append(int(number) - 1)
     kept = np.setdiff1d(np.arange(values.shape[1]), roles["ignore"])
     declared = np.flatnonzero(np.isin(kept, roles["cell"])).tolist()

@@ -43,9 +43,8 @@ def distance_columns(values: Floats, gain: Floats) -> list[int]:
     for at, own_span, own_top in zip(db, spans, tops, strict=True):
         steps = np.diff(values[:, at])
         even = len(steps) >= 4 and steps[0] != 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
-        if (values[:, at] >= 0).all() and (
-            even or own_span > max(150, 2.5 * span) or own_top > max(-30, top + 40)
-        ):
+        stands_out = own_span > max(150, 2.5 * span) or own_top > max(-30, top + 40)
+        if (values[:, at] >= 0).all() and (even or stands_out):
             found.add(at)
     return sorted(found) if 2 * len(found) <= len(db) else []
 
@@ -77,8 +76,5 @@ def looks_like_dbm(db: Floats) -> str | None:
         return "its values are whole or half decibels in the range that phones report"
     if len(heard) < 0.9 * db.size and heard.min() >= -141:
         return "its values end where a phone stops hearing"
-    return (
-        "its gains are higher than outdoor links have"
-        if np.median(np.nanmax(np.nan_to_num(db, nan=-999), axis=1)) > -60
-        else None
-    )
+    strongest = np.median(np.nan_to_num(db, nan=-999).max(axis=1))
+    return "its gains are higher than outdoor links have" if strongest > -60 else None

@@ -15,19 +15,19 @@ from prm_env.tables.numerals import readings
 _OF_A_SAMPLE = r"sampl|repe|\brep\b|rsrq|qual|si?nr|rssi|beam|ssb|port|\bant"
 
 
-def points_of_log(columns: Columns) -> Ints:
-    """Each row is a point, unless it repeats the time and the position of another."""
+def points_of_log(columns: Columns) -> tuple[Ints, list[int]]:
+    """Each row is a point, unless it repeats another's time and position. Also the columns that say so."""
     table, time, places = columns.table, columns.every("time"), _places(columns)
     if time and table.codes[:, time].any(axis=1).all():
-        point = _groups(columns, [*columns.every("user")[:1], *time, *places])
+        point = _groups(columns, keys := [*columns.every("user")[:1], *time, *places])
         # A date alone is no moment.
         if places or 3 * (point.max() + 1) >= len(table):
-            return point
-    return np.arange(len(table))
+            return point, keys
+    return np.arange(len(table)), []
 
 
-def points_of_links(columns: Columns, heard: pd.DataFrame) -> Ints:
-    """Each row's point: its user or, for a user that moves, its user, time and position."""
+def points_of_links(columns: Columns, heard: pd.DataFrame) -> tuple[Ints, list[int]]:
+    """Each row's point, and the columns that make it: its user or, if that moves, also time and position."""
     user, places = columns.every("user")[:1], _places(columns)
     columns = _by_value(columns, places)
     table = columns.table
@@ -45,7 +45,7 @@ def points_of_links(columns: Columns, heard: pd.DataFrame) -> Ints:
     else:
         _refuse_false_repeats(columns, heard, keys)
     columns.report.note(f"Rows that agree in {table.labels(keys)} are one point.")
-    return _groups(columns, keys)
+    return _groups(columns, keys), keys
 
 
 def _by_value(columns: Columns, places: list[int]) -> Columns:

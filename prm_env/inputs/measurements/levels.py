@@ -67,6 +67,7 @@ class Links:
     cell_ids: list[str]
     point_of_row: Ints  # numbered as they appear
     naming: list[int]  # the columns that name the points
+    used: list[int]  # the other columns that were read
 
 
 def is_negative(text: str) -> bool:
@@ -87,17 +88,12 @@ def classify_levels(values: Floats, not_heard: tuple[str, ...]) -> tuple[Bools, 
     return ~filler & (values >= SPAN_DBM[0]) & (values <= SPAN_DBM[1]), filler
 
 
-def count_fillers(values: Floats) -> Counter[float]:
-    numbers, counts = np.unique(values, return_counts=True)
-    return Counter(dict(zip(numbers.tolist(), counts.tolist(), strict=True)))
-
-
 def read_levels(columns: Columns, column: int) -> Levels:
     table, not_heard = columns.table, columns.reading.not_heard
     values = table.numbers(column, SPAN_DBM, ("dbm",))
     heard, filler = classify_levels(values, not_heard)
     silent = filler | table.among(column, _SILENT_WORDS | {text.lower() for text in not_heard})
-    return Levels(np.where(heard, values, np.nan), ~(heard | silent), count_fillers(values[filler]))
+    return Levels(np.where(heard, values, np.nan), ~(heard | silent), Counter(values[filler].tolist()))
 
 
 def refuse_wrong(columns: Columns, wrong: dict[int, Bools]) -> None:

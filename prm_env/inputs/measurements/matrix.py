@@ -1,5 +1,6 @@
 """RSRP as a points-by-cells matrix."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from prm_env.errors import InputError
 from prm_env.inputs.matrices.matrix import Matrix
 from prm_env.inputs.matrices.plausibility import smooth_columns
 from prm_env.inputs.measured import Points
-from prm_env.inputs.measurements.levels import SPAN, classify_levels, count_fillers, density, note_levels
+from prm_env.inputs.measurements.levels import SPAN, classify_levels, density, note_levels
 from prm_env.inputs.request import Request
 
 
@@ -34,7 +35,7 @@ def matrix_points(matrix: Matrix, request: Request) -> Points:
             f"{matrix.ignoring(smooth)} to leave it out, or {matrix.ignoring(smooth, 'cell')} if it is RSRP."
         )
     report.note(f"Measurements {name}: {matrix.size}, in dBm. Both are numbered from 0.")
-    note_levels(name, dbm[heard], count_fillers(dbm[filler & np.isfinite(dbm)]), report)
+    note_levels(name, dbm[heard], Counter(dbm[filler & np.isfinite(dbm)].tolist()), report)
     report.note("Demands are drawn by the seed.")
     received = np.where(heard, density(np.where(heard, dbm, -100)), 0)
     return replace(matrix.points(received, report), received=True)

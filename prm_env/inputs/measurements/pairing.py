@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from prm_env.inputs.measurements.ids import false_ids
 from prm_env.inputs.measurements.levels import read_levels
 from prm_env.inputs.measurements.slots import Slot, cell_ids, name_overlap
 from prm_env.inputs.rows.columns import Columns
@@ -72,14 +73,8 @@ class Pairing:
 
     def _score(self, slots: list[Slot]) -> tuple[int, ...]:
         serving, shared = slots[0], self._shared(slots)
-        pci = self._is_pci(serving.cell)
-        return (
-            pci and shared > 0,
-            shared,
-            pci,
-            self._named(serving),
-            self._overlap(serving.level, serving.cell),
-        )
+        pci, overlap = self._is_pci(serving.cell), self._overlap(serving.level, serving.cell)
+        return pci and shared > 0, shared, pci, self._named(serving), overlap
 
     def _by_order(self, levels: list[int]) -> list[Slot]:
         """Where names say nothing, as many columns of one pool as there are levels pair up in their order."""
@@ -126,7 +121,8 @@ class Pairing:
         few = 2 * len(slots) <= len(self.levels) and by_chance < 10
         if twice > by_chance / 5 or variety > 0.8 or not self._shared(slots) or few:
             return False
-        if by_chance < 3 and (variety > 0.6 or len(pool) > 60):
+        # IDs that prove false are no answer to propose. The caller takes them out, and pairs again.
+        if by_chance < 3 and (variety > 0.6 or len(pool) > 60) and not false_ids(self.columns, slots):
             table, answer, cells = self.columns.table, self.columns.answer, [slot.cell for slot in slots]
             paired = answer("if they do", cell=cells, rsrp=[slot.level for slot in slots])
             wide = answer("if each column of RSRP is one cell", ignore=cells)
@@ -151,14 +147,8 @@ class Pairing:
         if self._is_pci(slots[-1].cell) or twice <= len(self.columns.table) / 10:
             return slots
         sites = [at for at, one in enumerate(self.profiles) if one.says(r"site|node|\b[eg] ?nb|rnc|lac")]
-        related = [
-            [at for at in sites if self._overlap(slot.level, at) >= 0 and at != slot.cell] for slot in slots
-        ]
-        return (
-            [replace(slot, site=own[0]) for slot, own in zip(slots, related, strict=True)]
-            if all(related)
-            else slots
-        )
+        own = [[at for at in sites if self._overlap(one.level, at) >= 0 and at != one.cell] for one in slots]
+        return [replace(one, site=at[0]) for one, at in zip(slots, own, strict=True)] if all(own) else slots
 
     def two_pools(self, slots: list[Slot]) -> bool:
         """Whether the serving cell and the neighbours have IDs of different kinds, such as ECI and PCI."""
@@ -210,9 +200,8 @@ def _own(columns: Columns, slots: list[Slot], among: list[int]) -> list[int | No
     ranked = sorted(among, key=lambda at: not every[at].says("arfcn"))
     for place, slot in enumerate(slots):
         related = {at: name_overlap(every[slot.level], every[at]) for at in ranked}
-        found.append(
-            max((at for at in related if related[at] >= min(place, 1)), key=related.__getitem__, default=None)
-        )
+        fitting = (at for at in related if related[at] >= min(place, 1))
+        found.append(max(fitting, key=related.__getitem__, default=None))
     if len(among) == len(slots) and set(found[1:]) <= {None, found[0]}:
         order = sorted(slot.level for slot in slots)
         return [among[order.index(slot.level)] for slot in slots]

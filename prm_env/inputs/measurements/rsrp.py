@@ -25,11 +25,14 @@ from prm_env.inputs.rows.coordinates import find_position
 from prm_env.inputs.rows.positions import Positions, read_positions
 from prm_env.inputs.rows.unused import refuse_unread_demand, warn_of_groups
 from prm_env.tables.report import Report, counted, listing
+from prm_env.tables.source import is_frame
 
 
 def build(request: Request) -> Measured:
     settings = request.settings
-    source = request.file("rsrp") if isinstance(settings["rsrp"], str | os.PathLike) else None
+    given = settings["rsrp"]
+    is_table = is_frame(given) and not settings.get("transpose")
+    source = request.file("rsrp") if is_table or isinstance(given, str | os.PathLike) else None
     if source is None or is_matrix(source):
         points = matrix_points(take_matrix(request, "rsrp", source or settings.pop("rsrp")), request)
     elif settings.pop("transpose", False) or "gain_variable" in settings:
@@ -103,17 +106,15 @@ def _points(columns: Columns, slots: list[Slot]) -> Points:
         slots = [replace(slots[0], carrier=first[0], radio=first[1])]
     table, links = columns.table, slot_links(columns, slots) if slots else wide_links(columns)
     read = [*(positions.roles if positions else ()), "demand", *["site"] * (len(slots) == 1)]
-    columns.note(read, links.naming, list_unused=False)
+    columns.note(read, links.naming, links.used)
     if slots:
         pairs = (f"{table.label(slot.level)} of {table.label(slot.cell)}" for slot in slots)
         report.note(f"Levels and their cells: {listing(pairs, 20)}.")
     first_row = np.unique(links.point_of_row, return_index=True)[1]
     sizes = np.bincount(links.point, minlength=len(first_row))
     if not (hears := sizes > 0).all():
-        rows = table.rows[first_row[~hears]]
-        report.warn(
-            f"Dropped {counted(len(rows), 'point')} of {name} that heard no cell: row {listing(rows)}."
-        )
+        points, rows = counted((~hears).sum(), "point"), listing(table.rows[first_row[~hears]])
+        report.warn(f"Dropped {points} of {name} that heard no cell: row {rows}.")
     demand = _demands(columns, links)[hears]
     report.note(
         f"{counted(hears.sum(), 'point')} and {counted(len(links.cell_ids), 'cell')}; "

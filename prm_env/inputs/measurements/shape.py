@@ -28,6 +28,8 @@ def find_slots(columns: Columns) -> list[Slot]:
         if false := false_ids(columns, slots := list(map(Slot, levels, cells))):
             raise InputError(f"{columns.table.name}: {_NO_ID.format(columns.table.labels(false))}")
         return with_networks(columns, slots)
+    if columns.table.is_frame:
+        return [Slot(columns.one("rsrp"), columns.one("cell"))] if levels and cells else []
     if any(holds_levels(columns.profiles[at]) for at in cells):
         return []
     ids = _id_columns(columns)
@@ -64,9 +66,7 @@ def _pair(columns: Columns, levels: list[int], ids: list[int]) -> tuple[list[Slo
                 return slots, false
             if false:
                 break
-            problem = (
-                "has no ID of a neighbour, so they seem to be IDs of different kinds. Export its PCI too"
-            )
+            problem = "has no ID of a neighbour, so these seem IDs of different kinds. Export its PCI too"
             alone = columns.answer("for the serving cell alone", ignore=[slot.level for slot in slots[1:]])
             raise Question(f"{columns.table.name}: {columns.table.labels([slots[0].cell])} {problem}", alone)
         false += found
@@ -75,10 +75,8 @@ def _pair(columns: Columns, levels: list[int], ids: list[int]) -> tuple[list[Slo
 
 def _level_columns(columns: Columns, ids: list[int]) -> list[int]:
     """In the order of the file, but for the serving cell's, which comes first."""
-    every, named = columns.profiles, columns.every("rsrp")
-    found = [
-        at for at, one in columns.unread().items() if holds_levels(one) and not is_other_measure(one.name)
-    ]
+    every, named, unread = columns.profiles, columns.every("rsrp"), columns.unread()
+    found = [at for at, one in unread.items() if holds_levels(one) and not is_other_measure(one.name)]
     found = [at for at in found if not (every[at].like_coordinate or every[at].says(_SENT))]
     further = [at for at in found if every[at].says(_SAME_CELL) and not every[at].says(NEIGHBOUR)]
     # Beside `sector_2`, though, `rx_2` is that sector's.

@@ -32,9 +32,11 @@ def slot_links(columns: Columns, slots: list[Slot]) -> Links:
             raise columns.ask(at, "lists further cells and levels in one field. Give each columns of its own")
     heard = _heard(columns, slots)
     heard["cell"], ids = pd.factorize(_cell_names(heard))
-    point = points_of_log(columns) if len(slots) > 1 else points_of_links(columns, heard)
+    point, keys = points_of_log(columns) if len(slots) > 1 else points_of_links(columns, heard)
     heard["point"] = point[heard.row]
-    heard = _strongest_beams(columns, heard, slots)
+    named = {at: one for at, one in columns.unread().items() if one.says("beam|ssb") and len(slots) == 1}
+    beams = [at for at, one in named.items() if one.whole and one.distinct > 1][:1]
+    heard = _best_beams(columns, heard, slots, beams)
     links = heard.assign(mw=10 ** (heard.dbm / 10)).groupby(["point", "cell"], sort=False, as_index=False)
     links = links.agg(low=("dbm", "min"), high=("dbm", "max"), mw=("mw", "mean"), samples=("dbm", "size"))
     spread = (links.high - links.low).to_numpy()
@@ -47,7 +49,8 @@ def slot_links(columns: Columns, slots: list[Slot]) -> Links:
         )
     dbm = np.where(spread > 0, 10 * np.log10(links.mw), links.low)
     naming = columns.every("user")[:1]
-    return Links(links.point.to_numpy(), links.cell.to_numpy(), dbm, ids.tolist(), point, naming)
+    used = [*keys, *beams, *(at for slot in slots for at in vars(slot).values() if at is not None)]
+    return Links(links.point.to_numpy(), links.cell.to_numpy(), dbm, ids.tolist(), point, naming, used)
 
 
 def _heard(columns: Columns, slots: list[Slot]) -> pd.DataFrame:
@@ -108,11 +111,9 @@ def _cell_names(heard: pd.DataFrame) -> pd.Series:
     return cell
 
 
-def _strongest_beams(columns: Columns, heard: pd.DataFrame, slots: list[Slot]) -> pd.DataFrame:
+def _best_beams(columns: Columns, heard: pd.DataFrame, slots: list[Slot], beams: list[int]) -> pd.DataFrame:
     """A cell that is listed beam by beam counts with its strongest beam, not with their mean."""
-    named = {at: one for at, one in columns.unread().items() if one.says("beam|ssb")}
-    beams = [at for at, one in named.items() if one.whole and one.distinct > 1]
-    if len(slots) == 1 and beams:
+    if beams:
         heard = heard.assign(beam=columns.table.codes[heard.row, beams[0]])
         mean = heard.groupby(["point", "cell", "beam"]).dbm.transform("mean")
         weaker = mean < mean.groupby([heard.point, heard.cell]).transform("max")

@@ -48,8 +48,8 @@ def wide_links(columns: Columns) -> Links:
     """A cell is a column of RSRP of which neither the name nor the values say otherwise."""
     table, report = columns.table, columns.report
     mapped = columns.every("cell") * ("cell" in columns.mapped)
-    declared = [at for at in mapped if holds_levels(columns.profiles[at])]
-    taken = {*columns.ignored, *columns.every(*columns.roles)} - {*declared}
+    declared = [at for at in mapped if table.is_frame or holds_levels(columns.profiles[at])]
+    taken = {*columns.ignored, *columns.every(*columns.found)} - {*declared}
     cells: Cells = {}
     fillers: Counter[float] = Counter()
     wrong: dict[int, Bools] = {}
@@ -66,6 +66,8 @@ def wide_links(columns: Columns) -> Links:
             continue
         if levels.wrong.any():
             wrong[column] = levels.wrong
+        if table.is_frame and (rsrp.is_no_cell(name) or rsrp.is_measure(name)):
+            columns.warn(column, "is named like no cell, but was read as one")
         cells[column] = np.flatnonzero(levels.heard), levels.dbm[levels.heard]
         fillers += levels.fillers
     for column in _coordinates(columns, cells, declared):
@@ -85,13 +87,11 @@ def wide_links(columns: Columns) -> Links:
         report.warn(f"Dropped the empty rows of {table.name}, which heard no cell: {listing(table.blanks)}.")
     if silent:
         report.note(f"Never heard, and left out: {table.labels(silent)}.")
-    if others := sorted({*skipped, *columns.every("time", "site", "cell", "rsrp")} - {*cells}):
-        report.note(f"Not cells: {table.labels(others)}.")
     point, dbm = (np.concatenate(parts) for parts in zip(*cells.values(), strict=True))
     rsrp.note_levels(table.name, dbm, fillers, report)
     cell = np.repeat(np.arange(len(cells)), [len(rows) for rows, _ in cells.values()])
     naming = names.naming_columns(table, columns.every("user") or _named_index(table, skipped))
-    return Links(point, cell, dbm, _cell_ids(table, cells), np.arange(len(table)), naming)
+    return Links(point, cell, dbm, _cell_ids(table, cells), np.arange(len(table)), naming, list(cells))
 
 
 def _cell_ids(table: Table, cells: Cells) -> list[str]:

@@ -182,9 +182,8 @@ def check_defaults(columns: Columns, sites: Ints) -> list[int]:
         other_unit = one.within(10, 530) and described and repeats and not one.unrelated
         if roles := roles or ["power"] * bool(other_unit and "power" not in columns):
             answers = [answer for role in roles for answer in _answers(columns, role, at)]
-            warnings[at] = columns.ask(
-                at, f"is not read, but its values fit the {' or '.join(roles)}", *answers
-            )
+            problem = f"is not read, but its values fit the {' or '.join(roles)}"
+            warnings[at] = columns.ask(at, problem, *answers)
             if sure:
                 raise warnings[at]
         lacking = "tilt" not in columns or (slight and usual >= 3)

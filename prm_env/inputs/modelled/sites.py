@@ -50,7 +50,7 @@ def read_sites(request: Request) -> Sites:
 def _sites(columns: Columns) -> Sites:
     whole, report = columns.table, columns.report
     # Chosen on the whole list, so that a cell has the same name in every part of it.
-    groups = [] if "id" in columns.mapped else columns.every("site")
+    groups = [] if "id" in columns.mapped and not whole.is_frame else columns.every("site")
     naming = names.naming_columns(columns.table, columns.every("id"), groups)
     columns, positions = selection.select(columns, sites=True)
     assert positions is not None
@@ -221,9 +221,8 @@ def _check_values(columns: Columns, cells: pd.DataFrame) -> None:
 
 def _note_layout(name: str, layout: Layout, report: Report) -> None:
     n_sites, (width, depth) = len(np.unique(layout.xy_m, axis=0)), np.ptp(layout.xy_m, axis=0) / 1e3
-    report.note(
-        f"{counted(len(layout), 'cell')} on {counted(n_sites, 'site')}, over {width:.1f} by {depth:.1f} km."
-    )
+    cells, sites = counted(len(layout), "cell"), counted(n_sites, "site")
+    report.note(f"{cells} on {sites}, over {width:.1f} by {depth:.1f} km.")
     if width * depth > _SPARSE_KM2_PER_SITE * n_sites:
         report.warn(
             f"The sites of {name} are sparse, so users drawn at random may be far from all of them. "

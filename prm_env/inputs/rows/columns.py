@@ -12,15 +12,15 @@ import numpy as np
 from prm_env.checks import Bools, Floats, Ints
 from prm_env.errors import InputError, unknown
 from prm_env.inputs.request import Request
-from prm_env.inputs.rows.options import Reading
+from prm_env.inputs.rows.options import Pairs, Reading
 from prm_env.inputs.rows.profile import Profile, key, words
 from prm_env.inputs.rows.questions import Answer, Question
-from prm_env.inputs.rows.roles import NETWORK, Role
+from prm_env.inputs.rows.roles import NETWORK, PAIRS, Role, frame_names
 from prm_env.tables import numerals
 from prm_env.tables.grid import clean
 from prm_env.tables.header import Expected
 from prm_env.tables.report import Report, counted, listing
-from prm_env.tables.source import Source
+from prm_env.tables.source import SeveralSheets, Source
 from prm_env.tables.table import BadRows, Table, read_table
 
 _BRACKETS = re.compile(r"(.+?)[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
@@ -34,7 +34,7 @@ class Columns:
     """A table whose columns have been given their roles.
 
     Attributes:
-        found: each role's columns, the most telling first.
+        found: each role's columns, the most telling first. A "part" was joined with others into a new one.
         mapped: the roles that the user named.
         ignored: the columns that the user ruled out.
         flag: the option that maps this table's columns, for messages.
@@ -114,14 +114,14 @@ class Columns:
         flag = self.flag.replace("column", "where")
         return " ".join(f"{flag} {shlex.quote(f'{self.typed(column)}={text}')}" for text in values)
 
-    def ask(self, column: int, problem: str, *answers: Answer) -> Question:
-        """The question about a column that could change the result. The last answer is to ignore it."""
-        problem = f"{self.table.name}: column {self.table.label(column)} {problem}"
-        return Question(problem, *answers, (self.propose("ignore", column), "to leave it out"))
+    def ask(self, column: int, problem: str, *answers: Answer, needed: bool = False) -> Question:
+        """The question about a column that could change the result. Unless `needed`, it may be ignored."""
+        ignore = [] if needed else [(self.propose("ignore", column), "to leave it out")]
+        return Question(f"{self.table.name}: column {self.table.label(column)} {problem}", *answers, *ignore)
 
-    def warn(self, column: int, problem: str, *answers: Answer) -> None:
+    def warn(self, column: int, problem: str, *answers: Answer, needed: bool = False) -> None:
         """As `ask`, for a column with which reading can go on."""
-        self.report.warn(str(self.ask(column, problem, *answers)))
+        self.report.warn(str(self.ask(column, problem, *answers, needed=needed)))
 
     def missing(self, what: str, example: str, *answers: Answer) -> Question:
         """The error for roles that no column has, with likely `answers` or else the `example` roles."""
@@ -215,8 +215,8 @@ class Columns:
         shown = f" in {stated if stated and stated != key(unit) else unit}" if unit else ""
         return f"{role} from {self.table.label(self.one(role))}{shown}"
 
-    def note(self, read: list[str], naming: list[int], *, list_unused: bool = True) -> None:
-        """Say which column was read as what, and which were not read at all."""
+    def note(self, read: list[str], naming: list[int], others: Iterable[int] = ()) -> None:
+        """Say which column was read as what, and which were read neither so nor as one of `others`."""
         table, report = self.table, self.report
         read = [role for role in read if role in self]
         named = " and ".join(map(table.label, naming)) or "the order of the rows (#1, #2, …)"
@@ -224,10 +224,16 @@ class Columns:
         # A column that was derived from others ends in *, and the file has none of its name.
         found = ((role, self.typed(self.one(role))) for role in read if role not in self.mapped)
         report.mapping[f"{self.flag[2:].replace('-', '_')}s"] = [one for one in found if one[1][-1] != "*"]
-        used = {*naming, *map(self.one, read), *self.every(*NETWORK)}
-        unused = [table.label(at) for at, name in enumerate(table.header) if name and at not in used]
-        if unused and list_unused:
-            report.note(f"Columns not used: {listing(unused, 12)}.")
+        self.note_unused([*naming, *map(self.one, read), *self.every(*NETWORK, *PAIRS, "part"), *others])
+
+    def note_unused(self, used: Iterable[int]) -> str:
+        """Note and return the sentence that lists all other columns; "" if there is none."""
+        table = self.table
+        used = {*used, *(find_column(table, name) for name, _ in self.reading.where)}
+        every = (at for at, name in enumerate(table.header) if name or table.codes[:, at].any())
+        if unused := listing((table.label(at) for at in every if at not in used), 200):
+            self.report.note(unused := f"Columns of {table.name} not used: {unused}.")
+        return unused
 
 
 def read_columns(
@@ -253,8 +259,14 @@ def read_columns(
     named = {key(name) for _, name in mapping if not name.isdigit()} - {""}
     expected = Expected(lambda name: key(name) in named or bool(recognise(name)), entry)
     options = reading.sheet, reading.encoding, reading.decimal, reading.skip_bad_rows
-    table = request.cache.get((flag, options)) or read_table(source, expected, report, *options)
+    try:
+        table = request.cache.get((flag, options)) or read_table(source, expected, report, *options)
+    except SeveralSheets as error:
+        flags = (f"{flag.replace('column', 'sheet')} {shlex.quote(title)}" for title in error.args[1])
+        raise Question(error.args[0], *((one, "to read that one") for one in flags)) from None
     request.cache[flag, options] = table
+    if table.is_frame:
+        mapping += _frame_mapping(table, roles, reading, report)
     found: dict[str, list[int]] = {}
     units: dict[str, str] = {}
     for given, name in mapping:
@@ -262,7 +274,7 @@ def read_columns(
             role = (recognise(role) or (role,))[0]
             if role not in roles:
                 raise InputError(f"{flag}: {unknown('role', role, [*roles, 'ignore'])}")
-            if (unit := words(given)[-1]) in roles[role].units:
+            if (unit := words(given)[-1]) in roles[role].units and role not in found:
                 units[role] = unit
         found.setdefault(role, []).append(find_column(table, name))
     taken = {column for columns in found.values() for column in columns}
@@ -272,6 +284,22 @@ def read_columns(
         if role not in mapped and column not in taken and table.codes[:, column].any():
             found.setdefault(role, []).append(column)
     return Columns(table, roles, found, mapped, ignored, flag, reading, report, units)
+
+
+def _frame_mapping(table: Table, roles: Mapping[str, Role], reading: Reading, report: Report) -> Pairs:
+    """A role for each column of a DataFrame that the user did not map, so that none is left to guess at."""
+    stated = {table.header[find_column(table, name)] for _, name in reading.columns}
+    taken, known = {role for role, _ in reading.columns}, frame_names(roles)
+    names = sorted((name for name in table.header if name not in stated), key=lambda name: name not in roles)
+    mapping = [(name if name in known and known[name] not in taken else "ignore", name) for name in names]
+    filters = {table.header[find_column(table, name)] for name, _ in reading.where}
+    others = [name for name in names if name not in known and name not in filters]
+    if "rsrp" in roles and not {"cell", "rsrp"} & {*taken, *map(known.get, names)}:
+        return tuple(("cell" if name in others else role, name) for role, name in mapping)
+    if others:
+        remedy = f"Drop each, or call it after its role: {', '.join(roles)}."
+        report.warn(f"Columns of {table.name} not read: {listing(map(repr, others), 200)}. {remedy}")
+    return tuple(mapping)
 
 
 def find_column(table: Table, name: str) -> int:

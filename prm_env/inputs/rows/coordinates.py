@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,22 +10,22 @@ import numpy as np
 from prm_env.inputs.rows.columns import Columns
 from prm_env.inputs.rows.profile import Profile
 from prm_env.inputs.rows.questions import Answer
+from prm_env.inputs.rows.roles import PAIRS
 from prm_env.tables.geojson import to_degrees
 from prm_env.tables.grid import typed_text
 from prm_env.tables.numerals import MISSING, degrees, is_point, pair
 
-_ORDERS = {"lat_lon": ("lat", "lon"), "lon_lat": ("lon", "lat"), "x_y": ("x", "y")}
 _STEMS = {"lat": r"\blat\b|latit|breite", "lon": r"\blong?\b|\blng\b|longit|la?e?nge\b|langengrad"}
 NORTHWARD, EASTWARD = r"\b[nsy]\b|north|south|nord|\blat", r"\b[ewx]\b|east|west|\bost|\blo?ng?"
 
 
 def has_position(columns: Columns) -> bool:
-    return any(first in columns and second in columns for first, second in _ORDERS.values())
+    return any(first in columns and second in columns for first, second in PAIRS.values())
 
 
 def find_position(columns: Columns) -> Columns:
     """Give their roles to coordinates in one field, under longer names, or spread over several columns."""
-    for order in _ORDERS:
+    for order in PAIRS:
         if order in columns:
             return _split(columns, columns.one(order), order)
     if not has_position(columns):
@@ -79,10 +78,10 @@ def _order(columns: Columns, column: int) -> str:
     if one.says(r"lo?ng?.*lat|\bx ?y\b") or one.says(r"lat.*lo?n|geo ?point"):
         return "lon_lat" if one.says(r"lo?ng?.*lat|\bx ?y\b") else "lat_lon"
     other = columns.answer("if the longitude comes first", lon_lat=column)
+    usual = columns.answer("if not", lat_lon=column)
     if one.texts[0].startswith("[") or _implausible(*np.median(signed[is_degrees], axis=0)):
-        usual = columns.answer("if not", lat_lon=column)
         raise columns.ask(column, "holds two coordinates, in an order that nothing settles", other, usual)
-    columns.warn(column, "was read as latitude, then longitude", other)
+    columns.warn(column, "was read as latitude, then longitude", other, usual, needed=True)
     return "lat_lon"
 
 
@@ -94,7 +93,7 @@ def _split(columns: Columns, column: int, order: str) -> Columns:
         points = to_degrees(columns.table.name, int(srid[1]), parts)
         parts, order = [(typed_text(lon), typed_text(lat)) for lon, lat in points], "lon_lat"
     columns = columns.adopt(order, column).without(columns.every("lat", "lon", "x", "y"))
-    for role, own in zip(_ORDERS[order], zip(*parts, strict=True), strict=True):
+    for role, own in zip(PAIRS[order], zip(*parts, strict=True), strict=True):
         columns = _added(columns, role, column, index, list(own))
     return columns
 
@@ -119,13 +118,9 @@ def _join_parts(columns: Columns, role: str) -> Columns:
         return columns
     marks = {column: "°"} | {at[0]: mark for at, mark in zip(fine, "'\"", strict=False) if at}
     marks |= dict.fromkeys(sides, "")
-    texts = [
-        "".join(
-            text + mark for text, mark in zip(row, marks.values(), strict=True) if text.lower() not in MISSING
-        )
-        for row in zip(*map(table.text, marks), strict=True)
-    ]
-    columns = replace(columns, ignored=columns.ignored | set(marks))
+    parts = (np.where(table.among(at, MISSING), "", table.text(at) + mark) for at, mark in marks.items())
+    texts = list(map("".join, zip(*parts, strict=True)))
+    columns = columns.adopt("part", *columns.every("part"), *marks)
     return _added(columns, role, column, np.arange(len(table)), texts)
 
 
@@ -149,8 +144,6 @@ def guess_position(columns: Columns, among: Sequence[int] = ()) -> list[Answer]:
                 north, east = east, north
             orders = [(north, east), (east, north)]
             orders = [(a, b) for a, b in orders if found is metres or every[a].within(-90, 90)]
-            cases = (
-                (f"if {columns.table.label(a)} runs north", {roles[0]: a, roles[1]: b}) for a, b in orders
-            )
-            return [columns.answer(case, **both) for case, both in cases]
+            cases = ((f"if {columns.table.label(a)} runs north", a, b) for a, b in orders)
+            return [columns.answer(case, **{roles[0]: a, roles[1]: b}) for case, a, b in cases]
     return []

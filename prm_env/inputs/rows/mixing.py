@@ -70,10 +70,8 @@ def find_network(columns: Columns, sites: Ints | None = None) -> Columns:
         role = network_role(one)
         if not role and like_channels(one, len(columns.table)):
             # One number for each site is more often a postcode or an elevation, and only gets a warning.
-            by_site = (
-                sites is not None
-                and pd.Series(columns.table.codes[:, at]).groupby(sites).nunique().max() == 1
-            )
+            codes = pd.Series(columns.table.codes[:, at])
+            by_site = sites is not None and codes.groupby(sites).nunique().max() == 1
             role = None if by_site and one.numeric else "carrier"
         if not role and sites is not None and _layered(columns, at, sites):
             role = "carrier" if one.numeric else "operator"
@@ -144,9 +142,8 @@ def refuse_mixed(columns: Columns, sites: Positions | None, whole: Table) -> Non
             if role != "carrier" and len(kinds) > 1 and set.intersection(*map(listed, texts)):
                 continue
             if len(kinds) > 1:
-                found.append(
-                    f"several {_PLURALS[role]} in {table.labels([column])}: {value_counts(table, column)}"
-                )
+                values = value_counts(table, column)
+                found.append(f"several {_PLURALS[role]} in {table.labels([column])}: {values}")
             counts = np.bincount(kind[part & (kind >= 0)])
             further = columns.reading.nearest and len(kinds_in(whole, column, role)[1]) > 1
             if np.count_nonzero(counts) > (0 if further else 1):

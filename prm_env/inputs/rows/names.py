@@ -23,10 +23,7 @@ def naming_columns(table: Table, own: list[int], groups: Sequence[int] = ()) -> 
 def row_names(table: Table, columns: list[int]) -> list[str]:
     """Each row's ID as typed. A row without one is named by its place in the data, as in #12."""
     parts = zip(*(table.text(column) for column in columns), strict=True) if columns else [()] * len(table)
-    return [
-        "/".join(filter(None, texts)) or f"#{place}"
-        for texts, place in zip(parts, table.places.tolist(), strict=True)
-    ]
+    return ["/".join(filter(None, texts)) or f"#{at}" for texts, at in zip(parts, table.places, strict=True)]
 
 
 def unique_names(names: Sequence[str]) -> tuple[str, ...]:

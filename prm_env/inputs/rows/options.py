@@ -47,12 +47,9 @@ class Reading:
     user_where: Pairs = ()
 
     def __post_init__(self) -> None:
+        listed = (name for name in vars(self) if name.endswith(("where", "columns")))
         vars(self).update(
-            {
-                name: pairs(name, value)
-                for name, value in vars(self).items()
-                if name.endswith(("where", "columns"))
-            },
+            {name: pairs(name, getattr(self, name)) for name in listed},
             area=_coordinates("area", self.area, "LAT,LON,LAT,LON or X,Y,X,Y", 4),
             near=_coordinates("near", self.near, "LAT,LON or X,Y", 2),
             allow_mixed=checks.flag("allow_mixed", self.allow_mixed),
@@ -71,9 +68,7 @@ class Reading:
         try:
             "".encode(self.encoding or "utf-8")
         except (LookupError, TypeError, UnicodeError):
-            raise InputError(
-                f"Unknown encoding {self.encoding!r}. Usual ones are utf-8, cp1252, cp1250, cp1251 and gbk."
-            ) from None
+            raise InputError(f"Unknown encoding {self.encoding!r}. Try utf-8, cp1252 or gbk.") from None
 
     def of(self, prefix: str) -> "Reading":
         """The options of a second table, in which `user_sheet` has become `sheet`, and so on."""

@@ -44,9 +44,8 @@ class Positions:
         if not self.geographic:
             return np.hypot(*(self.points - point).T)
         (lat, lon), (to_lat, to_lon) = np.radians(self.points.T), np.radians(point)
-        half = (
-            np.sin((lat - to_lat) / 2) ** 2 + np.cos(lat) * np.cos(to_lat) * np.sin((lon - to_lon) / 2) ** 2
-        )
+        north, east = np.sin((lat - to_lat) / 2), np.sin((lon - to_lon) / 2)
+        half = north**2 + np.cos(lat) * np.cos(to_lat) * east**2
         return 2 * _EARTH_RADIUS_M * np.arcsin(np.sqrt(half.clip(0, 1)))
 
     def extent_m(self) -> float:

@@ -25,9 +25,7 @@ _UNRELATED = (
     r"|\b(tput|[hv]p?bw|scs|nf)\b|noise|feeder|thp|bps|byte|antennas|mimo|layers|stor[ei]|\btrx"
     r"|interval|durat|period|delay|size|\b(ms|km|kb|mb)$"
 )
-IDENTIFIER = (
-    r"(\b|cell|site|node|nb)id\b|pci|psc|cell|\b[en]?c[g]?id?\b|cgi|ident|code|sector|node|\b[eg] ?nb|name"
-)
+IDENTIFIER = r"(\b|site|nb)id\b|pci|psc|cell|\b[en]?cg?id?\b|cgi|ident|code|sector|node|\b[eg] ?nb|name"
 PCI = r"pci|psc|phy.*(cell|id)"
 
 

@@ -19,7 +19,8 @@ T = TypeVar("T")
 Answer = tuple[str, str]
 # The questions met, and then the options that pass with their report, or the error that remains.
 _Path = tuple[list["Question"], tuple[Reading, Report] | InputError | None]
-_MOST_READS = 16
+_Read = Callable[[Reading], tuple[T, Report]]
+_MOST_READS = 32
 
 
 class Question(InputError):
@@ -33,9 +34,7 @@ class Question(InputError):
         self.problem, self.answers, self.proposal = problem, answers, dict[str, Any]()
 
 
-def read_or_propose(
-    read: Callable[[Reading], tuple[T, Report]], reading: Reading, prefix: str = ""
-) -> tuple[T, Report]:
+def read_or_propose(read: _Read[T], reading: Reading, prefix: str = "") -> tuple[T, Report]:
     """The result of `read`, or one error with every question in its way. `prefix` is that of its settings."""
     try:
         return read(reading)
@@ -52,25 +51,27 @@ def read_or_propose(
     raise whole
 
 
-def _follow(
-    read: Callable[[Reading], Any], reading: Reading, question: Question, reads: Iterator[int]
-) -> _Path:
-    """The questions from this one on. An answer that fails gives way to a later one, unless that ignores."""
-    failures: list[_Path] = []
-    for at, (flags, _) in enumerate(question.answers):
-        if (at and "ignore=" in flags) or next(reads, None) is None:
+def _follow(read: _Read[Any], reading: Reading, question: Question, reads: Iterator[int]) -> _Path:
+    """The questions from this one on. If one answer passes, those that end in a refusal are not offered."""
+    paths: dict[Answer, _Path] = {}
+    working: list[Answer] = []
+    for answer in question.answers:
+        # That reading passes without a column does not make it right to leave the column out.
+        if (paths and not working and "ignore=" in answer[0]) or next(reads, None) is None:
             break
         try:
-            answered = _with_flags(reading, flags)
-            path: _Path = [], (answered, read(answered)[1])
+            tried = _with_flags(reading, answer[0])
+            paths[answer] = [], (tried, read(tried)[1])
         except Question as error:
-            path = _follow(read, answered, error, reads) if str(error) != str(question) else ([], None)
+            paths[answer] = _follow(read, tried, error, reads) if error.args != question.args else ([], None)
         except InputError as error:
-            path = [], error
-        if isinstance(path[1], tuple):
-            return [Question(question.problem, *question.answers[at:]) if at else question, *path[0]], path[1]
-        failures.append(([question, *path[0]], path[1]))
-    return failures[0] if failures else ([question], None)
+            paths[answer] = [], error
+        working += [answer] * isinstance(paths[answer][1], tuple)
+    further, end = paths[(working or [*paths])[0]] if paths else ([], None)
+    if working and (others := [answer for answer in question.answers if answer not in working]):
+        # Once the reads are spent, an answer that has not passed may still be right.
+        question = Question(question.problem, *working, *others * (next(reads, None) is None))
+    return [question, *further], end
 
 
 def _with_flags(reading: Reading, flags: str) -> Reading:

@@ -42,6 +42,11 @@ def _scales(**factors: float) -> dict[str, Convert]:
     return {unit: (lambda value, factor=factor: value * factor) for unit, factor in factors.items()}  # type: ignore[misc]
 
 
+def from_spreadsheet(days: Any) -> Any:
+    """The Unix time of a spreadsheet's date, which counts days from the end of 1899."""
+    return (days - 25_569) * 86_400
+
+
 _LENGTH = _scales(m=1, metres=1, meters=1, magl=1, agl=1, km=1e3, cm=0.01, ft=0.3048, feet=0.3048)
 _ANGLE = _scales(deg=1, degree=1, degrees=1, rad=180 / math.pi, radians=180 / math.pi, tenths=0.1)
 _DEGREES = _ANGLE | _scales(wgs84=1, dd=1, decimal=1, dms=1)
@@ -60,13 +65,14 @@ _CARRIERS = "carrier earfcn nrarfcn uarfcn arfcn frequency freq band channel"
 _HEIGHTS = "height hohe hoehe agl heightagl"
 _TILT = ("degrees", _ANGLE, (-90, 90))
 
+# Both coordinates in one field. They are found by their values, and named only to settle the order.
+PAIRS = {"lat_lon": ("lat", "lon"), "lon_lat": ("lon", "lat"), "x_y": ("x", "y")}
 POSITION = {
     "lat": Role(_names("lat latitude breite breitengrad latitud", _OWNERS), "degrees", _DEGREES, (-90, 90)),
     "lon": Role(_names(_LONGITUDES, _OWNERS), "degrees", _DEGREES, (-180, 360)),
     "x": Role(_names("x easting east xcoord xpos utmx rechtswert", _OWNERS), "m", _LENGTH, (-1e8, 1e8)),
     "y": Role(_names("y northing north ycoord ypos utmy hochwert", _OWNERS), "m", _LENGTH, (-1e8, 1e8)),
-    # Both coordinates in one field. They are found by their values, and named only to settle the order.
-    **dict.fromkeys(("lat_lon", "lon_lat", "x_y"), Role(())),
+    **dict.fromkeys(PAIRS, Role(())),
 }
 # Rows that differ in one of these do not interfere with each other.
 NETWORK = {
@@ -109,10 +115,11 @@ _SECONDS = _scales(ms=1e-3, us=1e-6, μs=1e-6, ns=1e-9, s=1, sec=1, seconds=1)
 _BITS = _scales(kbits=1e3, mbits=1e6, kbit=1e3, mbit=1e6, kbytes=8e3, mbytes=8e6, kb=8e3, mb=8e6)
 _BITS |= _scales(bits=1, bytes=8)
 _ARRIVALS = "arrival arrivaltime time timestamp t start starttime timerelative timeepoch"
+_CLOCK = _SECONDS | {"spreadsheet": from_spreadsheet}
 _GAP = ("s", _SECONDS, (0, 1e9))
 TRACE = {
     # Files of the warm-up arrive before 0.
-    "arrival": _any(_ARRIVALS, "frame", unit="s", units=_SECONDS, span=(-1e4, 1e19)),
+    "arrival": _any(_ARRIVALS, "frame", unit="s", units=_CLOCK, span=(-1e4, 1e19)),
     "gap": Role(_names("gap timetonext"), *_GAP),
     "gap_before": Role(_names("gapbefore interarrival interarrivaltime iat timedelta", "frame"), *_GAP),
     "size": _any("bits bytes size length len", "file packet frame", unit="bits", units=_BITS, span=(1, 1e18)),
@@ -123,6 +130,7 @@ TRACE = {
     "destination": _any("destination dst dest dstip destinationip dstaddr", "ip"),
     "direction": Role(_names("direction dir")),
     "uplink": Role(_names("uplink isuplink")),
+    "downlink": Role(_names("isdownlink")),
 }
 MEASUREMENTS = {
     **POSITION,
@@ -133,3 +141,10 @@ MEASUREMENTS = {
     "time": _any("time timestamp datetime date utc epoch", "gps unix local", units=_scales(s=1, ms=1, utc=1)),
     **NETWORK,
 }
+
+
+def frame_names(roles: Mapping[str, Role]) -> dict[str, str]:
+    """The role of each name that a DataFrame's column may have: `height` or `height_ft`, for instance."""
+    plain = {"cell", "sector", "hour", "volume", "time", "bits", "bytes"}
+    stems = {name: role for role, spec in roles.items() for name in (role, *plain.intersection(spec.names))}
+    return stems | {f"{name}_{unit}": role for name, role in stems.items() for unit in roles[role].units}

@@ -33,7 +33,7 @@ def select(columns: Columns, *, sites: bool) -> tuple[Columns, Positions | None]
         if reading.area:
             keep[keep] = inside(name, positions.take(keep), reading.area, report)
         if reading.nearest:
-            keep[keep] = _nearest(name, positions.take(keep), reading.nearest, reading.near, report)
+            keep[keep] = _nearest(columns, positions.take(keep), reading.nearest)
         if not keep.all():
             columns, positions = columns.take(keep), positions.take(keep)
     return columns, positions
@@ -99,10 +99,9 @@ def inside(name: str, positions: Positions, area: tuple[float, ...], report: Rep
     return keep
 
 
-def _nearest(
-    name: str, positions: Positions, count: int, near: tuple[float, ...] | None, report: Report
-) -> Bools:
+def _nearest(columns: Columns, positions: Positions, count: int) -> Bools:
     """The rows of the `count` sites nearest a point. Rows at one position are one site."""
+    name, near, report = columns.table.name, columns.reading.near, columns.report
     point = positions.middle() if near is None else np.array(near)
     _, first, site = np.unique(positions.points, axis=0, return_index=True, return_inverse=True)
     distance = positions.distances_m(point)[first]

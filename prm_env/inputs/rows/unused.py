@@ -14,8 +14,9 @@ from prm_env.inputs.rows.profile import Profile
 
 # Dates and lengths are amounts, and no names of groups.
 _AMOUNT = re.compile(r"^[\d\W_TZ]{6,}$|\d ?(k?m|ft|feet|met(er|re)s?)\b")
-
-_LOADS = {"resource_use": r"prb|\brb\b|utili[sz]|occup", "load": r"\bload\b|volume|traffic|payload|bytes"}
+# RB is also a radio bearer, so it needs a word for use, or no other word.
+_RB = r"^(?=.*\brb\b).*\bus(e|ed|age)\b|^(dl )?rb( dl)?$"
+_LOADS = {"resource_use": rf"prb|{_RB}|utili[sz]|occup", "load": r"\bload\b|volume|traffic|payload|bytes"}
 _OTHER_LOAD = r"\b(ul|cce)\b|\bmax|uplink|p[ud]cch|pusch|cpu|memory|peak|avail|total ?prb"
 
 
@@ -35,9 +36,8 @@ def warn_of_groups(columns: Columns, among: Iterable[int], owner: Ints, xy: Floa
         # A cell has one operator and one technology, though a site may have several.
         possible = pairs == owners if xy is None else not _regions(codes, xy)
         if possible and not (names_owners or names_sectors):
-            found.append(
-                f"{table.label(at)} has {value_counts(table, at)}; {largest_part(columns, at)} picks one"
-            )
+            flags = largest_part(columns, at)
+            found.append(f"{table.label(at)} has {value_counts(table, at)}; {flags} picks one")
     if found:
         columns.report.warn(
             f"{table.name} was read as one network, but it may mix operators, technologies or kinds of cell. "
@@ -60,8 +60,14 @@ def amounts(columns: Columns) -> dict[int, Profile]:
 
 def named_loads(columns: Columns, role: str) -> list[int]:
     """The unread columns whose names say that they hold the downlink's "load" or "resource_use"."""
-    named = {at: one for at, one in columns.unread().items() if one.says(_LOADS[role]) and one.numeric}
-    return [at for at, one in named.items() if not one.says(_OTHER_LOAD)]
+
+    def fits(one: Profile) -> bool:
+        # Not by `says`, which would join the words of "setup RB" into a PRB.
+        named = any(re.search(_LOADS[role], text) for text in (one.name.lower(), " ".join(one.tokens)))
+        # A resource use that is written oddly must be refused, or a volume would take its place.
+        return named and (one.numeric or (role != "load" and any(text[0].isdigit() for text in one.texts)))
+
+    return [at for at, one in columns.unread().items() if fits(one) and not one.says(_OTHER_LOAD)]
 
 
 def refuse_unread_demand(columns: Columns) -> None:
