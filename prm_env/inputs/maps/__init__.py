@@ -129,7 +129,7 @@ def _powers(given: Any, n_cells: int, radio: Radio, report: Report) -> Floats:
         return np.full(n_cells, float(radio.macro.power_dbm))
     power = checks.real_array("The transmit powers", given).squeeze()
     if power.shape not in ((), (n_cells,)):
-        raise InputError(f"Give one transmit power, or one for each of {n_cells} cells, not {power.shape}.")
+        raise InputError(f"Give one power, or one for each of the {n_cells} cells, not {power.shape}.")
     if (wrong := ~((power >= -30) & (power <= 80))).any():
         raise InputError(f"A transmit power must be in dBm, from -30 to 80, not {power[wrong][0]:g}.")
     report.note(f"The cells send with {listing(f'{one:g}' for one in np.unique(power))} dBm.")

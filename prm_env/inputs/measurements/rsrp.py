@@ -30,8 +30,7 @@ from prm_env.tables.source import is_frame
 
 def build(request: Request) -> Measured:
     settings = request.settings
-    given = settings["rsrp"]
-    is_table = is_frame(given) and not settings.get("transpose")
+    is_table = is_frame(given := settings["rsrp"]) and not settings.get("transpose")
     source = request.file("rsrp") if is_table or isinstance(given, str | os.PathLike) else None
     if source is None or is_matrix(source):
         points = matrix_points(take_matrix(request, "rsrp", source or settings.pop("rsrp")), request)

@@ -167,9 +167,8 @@ def check_defaults(columns: Columns, sites: Ints) -> list[int]:
         spread = spans[by_site.count() > 1].median()
         # Rows, sites or sectors that are merely counted.
         counted = values.is_monotonic_increasing or (spread >= 1 and (spans + 1 == by_site.count()).all())
-        if (counted and one.whole and one.distinct > max(2, np.ptp(one.numbers))) or (
-            not unexplained and values.isna().mean() > 0.5
-        ):
+        counted = counted and one.whole and one.distinct > max(2, np.ptp(one.numbers))
+        if counted or (not unexplained and values.isna().mean() > 0.5):
             continue
         repeats = 2 * one.distinct <= len(values)
         fits = {
