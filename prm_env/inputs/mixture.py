@@ -19,7 +19,7 @@ class Mixture:
 
     def __post_init__(self) -> None:
         if len({(one.n_users, one.duplex) for one in self.generators}) != 1:
-            raise InputError("The scenarios of a mix must agree in their number of users and directions.")
+            raise InputError("A mix's scenarios must have the same number of users and the same directions.")
 
     @property
     def n_cells(self) -> int:
