@@ -167,9 +167,8 @@ def check_defaults(columns: Columns, sites: Ints) -> list[int]:
         spread = spans[by_site.count() > 1].median()
         # Rows, sites or sectors that are merely counted.
         counted = values.is_monotonic_increasing or (spread >= 1 and (spans + 1 == by_site.count()).all())
-        if (counted and one.whole and one.distinct > max(2, np.ptp(one.numbers))) or (
-            not unexplained and values.isna().mean() > 0.5
-        ):
+        counted = counted and one.whole and one.distinct > max(2, np.ptp(one.numbers))
+        if counted or (not unexplained and values.isna().mean() > 0.5):
             continue
         repeats = 2 * one.distinct <= len(values)
         fits = {
@@ -182,9 +181,8 @@ def check_defaults(columns: Columns, sites: Ints) -> list[int]:
         other_unit = one.within(10, 530) and described and repeats and not one.unrelated
         if roles := roles or ["power"] * bool(other_unit and "power" not in columns):
             answers = [answer for role in roles for answer in _answers(columns, role, at)]
-            warnings[at] = columns.ask(
-                at, f"is not read, but its values fit the {' or '.join(roles)}", *answers
-            )
+            problem = f"is not read, but its values fit the {' or '.join(roles)}"
+            warnings[at] = columns.ask(at, problem, *answers)
             if sure:
                 raise warnings[at]
         lacking = "tilt" not in columns or (slight and usual >= 3)
