@@ -1,8 +1,8 @@
 """An environment's `spec` as JSON, with our own networks, generators and observers among its arguments.
 
 Each becomes `{"prm_object": "module:Name", "version": 1, "fields": {...}}`. An array becomes
-`{"prm_object": "array", "version": 1, "npy": "<base64>"}`. Reading builds only frozen dataclasses of
-`prm_env` and `prm_agents`, through their own checks.
+`{"prm_object": "array", "version": 1, "npy": "<base64>"}`, and a DataFrame rows of text. Reading builds only
+frozen dataclasses of `prm_env` and `prm_agents`, through their own checks.
 """
 
 import base64
@@ -21,6 +21,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from prm_env.errors import InputError
+from prm_env.tables.source import is_frame
 
 TAG, VERSION = "prm_object", 1
 LOADS = ("load_mbps", "utilisation", "files")  # each of these arguments sets the load
@@ -57,6 +58,10 @@ def encode(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         np.save(file := io.BytesIO(), value, allow_pickle=False)
         return {TAG: "array", "version": VERSION, "npy": base64.b64encode(file.getvalue()).decode()}
+    if is_frame(value):
+        from prm_env.tables.grid import frame_text
+
+        return {TAG: "frame", "version": VERSION, "text": frame_text(value)}
     if _is_our_class(type(value)):
         parts = {field.name: encode(getattr(value, field.name)) for field in fields(value) if field.init}
         return {TAG: _name(type(value)), "version": VERSION, "fields": parts}
@@ -87,6 +92,8 @@ def decode(value: Any, *, inside: bool = False) -> Any:
     try:
         if name == "array":
             return np.load(io.BytesIO(base64.b64decode(value["npy"])), allow_pickle=False)
+        if name == "frame":
+            return import_module("pandas").DataFrame(value["text"][1:], columns=value["text"][0])
         module, _, attribute = name.partition(":")
         found: Any = _is_ours(module) and getattr(import_module(module), attribute)
         if _is_our_reward(found):

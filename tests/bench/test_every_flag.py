@@ -123,10 +123,8 @@ def cases():
         "learn",
         f"DynamicTDD-Small-v0 {TRAFFIC} --load 20 {HASHED} -a ppo --steps 1 --seeds 1 --points 1 -n 1",
     )
-    yield (
-        "train",
-        f"--policy coordinated-v1 {TRAFFIC} --users 40 --file-size 0.2 --load 20 --imitate 1 --episodes 4 --antennas 2 --validation 1",
-    )
+    busy = f"{TRAFFIC} --users 40 --file-size 0.2 --load 20 --antennas 2"
+    yield "train", f"--policy coordinated-v1 {busy} --imitate 1 --episodes 4 --validation 1"
     yield from (("report", "run"), ("reproduce", ""), ("calibrate", "--networks 1"), ("list", ""))
     yield "speed", "--only schedule --quick"
 

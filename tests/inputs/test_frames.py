@@ -9,7 +9,9 @@ import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
+from prm_bench.cli.main import main
 from prm_env import InputError, Scenario
 from prm_env.inputs import describe, make_generator, notes, read_trace
 from prm_env.inputs.rows import roles
@@ -151,3 +153,19 @@ def test_the_documented_names_are_known():
     kinds = {"sites": "SITES", "user_file": "USERS", "rsrp": "MEASUREMENTS", "cell_load": "COUNTERS"}
     for key, kind in (kinds | {"read_trace": "TRACE"}).items():
         assert rows[key] and set(rows[key]) <= set(roles.frame_names(getattr(roles, kind)))
+
+
+def test_a_spec_with_a_frame_compares_and_survives_json():
+    counters = SITES[["cell"]].assign(load=[1, None, 2.125], time=pd.Timestamp("2025-05-14 18:00"))
+    with pytest.warns(UserWarning, match="no load"):
+        env = gymnasium.make("prm_env:PartialMuting-v0", sites=SITES, cell_load=counters, n_picos=0)
+        twin = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
+    assert env.spec == copy.deepcopy(env.spec) == twin.spec
+    np.testing.assert_array_equal(env.reset(seed=1)[0], twin.reset(seed=1)[0])
+    assert env.unwrapped.network == twin.unwrapped.network
+
+
+def test_the_command_lists_the_unused_columns_of_a_trace(write, capsys):
+    with pytest.raises(SystemExit):
+        main(["simulate", "-p", "none", "--seconds", "0.1", "--trace", str(write("t,bits,qci\n0,8,9\n"))])
+    assert "not used: 'qci'" in capsys.readouterr().out

@@ -67,7 +67,7 @@ class Scoring:
         }
         for what in filter(idle.get, idle):
             warnings.warn(f"{what} changes nothing.", stacklevel=1)
-        running.show_notes(generator, sys.stderr)
+        running.show_notes(task, sys.stderr)
         toggles = task.toggles and problem.toggles
         for name, why in in_all(problem, generator, {"toggles": toggles}).items():
             if isinstance(why, str) and "all" in specs and name not in specs:

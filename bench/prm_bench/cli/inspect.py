@@ -14,7 +14,7 @@ from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation.task import Task
 from prm_bench.output.text import terminal
 from prm_env import Network
-from prm_env.inputs import config_file, describe, drawing, notes, reading_warnings
+from prm_env.inputs import config_file, describe, drawing, reading_warnings
 from prm_env.stored_settings import as_settings
 from prm_env.traffic import draw_inputs
 from prm_env.viewer import files, save_picture
@@ -40,7 +40,7 @@ def inspect(
         raise prm_env.InputError(f"The problem {task.problem.name} has no networks.")
     if not as_json:
         # Before the solver runs, so that the reading can be checked even if that takes long.
-        show_notes(generator)
+        show_notes(task)
     network, traffic = _episode(task.checked(), seed)
     facts = _facts(network) | {"frequency_ghz": getattr(drawing(generator, seed), "frequency_ghz", None)}
     facts |= {"environment": task.env_id, "arguments": as_settings(task.keywords), "traffic": traffic}
@@ -49,7 +49,7 @@ def inspect(
     if save:
         prm_env.save_network(network, save, overwrite=overwrite)
     if as_json:
-        said = {"notes": notes(generator), "warnings": reading_warnings(generator)}
+        said = {"notes": task.notes, "warnings": reading_warnings(generator)}
         print(json.dumps({"seed": seed, **facts, **said, "scenario": describe(generator)}))
         return
     print(f"{'Duplex' if network.duplex else 'Downlink'} network, seed {seed}")
@@ -107,11 +107,11 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("Busiest cell", facts["busiest_cell"]),
         ("Neighbours of a cell", f"{facts['mean_neighbours']:.1f} on average"),
         ("Islands of neighbours", f"{facts['islands']:,}"),
-        ("Utility without muting", f"{facts['utility_without_muting']:.4g}"),
-        ("Transition point", transition),
         ("Environment", ", ".join([facts["environment"], *given])),
         *[
             ("Traffic", "{files:,} files of {bits:,.0f} bits in {seconds:g} s".format(**one))
             for one in traffic
         ],
+        ("Utility without muting", f"{facts['utility_without_muting']:.4g}"),
+        ("Transition point", transition),
     ]

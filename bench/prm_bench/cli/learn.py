@@ -50,7 +50,7 @@ def learn(
     if [environment, options.problem, options.suite].count(None) != 2:
         raise InputError("Give one environment ID, as in prm learn PartialMuting-Small-v0, or one --suite.")
     task = options.task(environment, toggles)
-    running.show_notes(task.generator, sys.stderr)
+    running.show_notes(task, sys.stderr)
     chosen = [recipe(name, task.env_id) for name in policies.split(algorithm or recipes(task.env_id))]
     named = {one.algorithm: one if steps is None else replace(one, steps=steps) for one in chosen}
     sizes = {"seeds": seeds, "networks": networks, "split": split, "points": points}

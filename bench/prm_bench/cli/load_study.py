@@ -35,7 +35,7 @@ def load_study(
 
     asked = str(options.keywords.pop("utilisation", "")).strip("[]").replace(",", " ").split()
     task = options.task(study.PROBLEM)
-    running.show_notes(task.generator, sys.stderr)
+    running.show_notes(task, sys.stderr)
     shared: dict[str, Any] = {"networks": networks, "split": split, "first": first}
     out = out or default_folder("load-", task, task.problem.name, shared)
     shares = [parse_value(share) for share in asked] or study.UTILISATIONS

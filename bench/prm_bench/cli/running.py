@@ -13,7 +13,6 @@ from rich.console import Console
 from prm_bench.output.text import terminal
 from prm_env import InputError
 from prm_env.atomic import check_target
-from prm_env.inputs import notes
 from prm_env.viewer import check_picture_path
 
 _SECONDS_BETWEEN_LINES = 10
@@ -81,10 +80,10 @@ def checked_paths(overwrite: bool, *wanted: tuple[Path | None, Sequence[str]]) -
     return paths
 
 
-def show_notes(generator: Any, stream: TextIO | None = None) -> None:
-    """Print what was understood of the generator's files."""
-    if lines := notes(generator):
-        print(*map(terminal, lines), "", sep="\n", file=stream)
+def show_notes(task: Any, stream: TextIO | None = None) -> None:
+    """Print what was understood of a task's files."""
+    if task.notes:
+        print(*map(terminal, task.notes), "", sep="\n", file=stream)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from prm_bench.evaluation.task import under_traffic
 from prm_bench.output.text import terminal
 from prm_bench.output.traffic import Frames, summary, write_files
 from prm_env import InputError, viewer
-from prm_env.inputs import describe, notes
+from prm_env.inputs import describe
 from prm_env.stored_settings import as_settings
 
 VERSION = 1
@@ -43,7 +43,7 @@ def simulate(
         overwrite, (plot, viewer.files.PICTURE_SUFFIXES), (gif, [".gif"]), (files, [".csv"])
     )
     task = options.task("coordinated", seed=seed)
-    generator, name = task.generator, task.problem.name
+    name = task.problem.name
     if not under_traffic(task.problem):
         raise InputError(f"The problem {name} has no traffic. prm solve plays a snapshot.")
 
@@ -79,9 +79,9 @@ def simulate(
         result |= {
             "traffic": played | {"actions": getattr(env, "actions", None), "trace": options.trace.get("path")}
         }
-        print(json.dumps(result | {"notes": notes(generator), "scenario": describe(env.generator)}))
+        print(json.dumps(result | {"notes": task.notes, "scenario": describe(env.generator)}))
         return
-    show_notes(generator)
+    show_notes(task)
     print(summary(task.problem, policy, seed, played, episode, compared))
     for path in paths:
         print(f"Wrote {terminal(path)}")

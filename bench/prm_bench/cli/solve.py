@@ -31,7 +31,7 @@ from prm_bench.output.text import terminal
 from prm_env import InputError, Network, Schedule, viewer
 from prm_env.allocation import GridTooCoarse, replayed_utilities
 from prm_env.allocation.optimal import DEFAULT_WORK
-from prm_env.inputs import describe, notes
+from prm_env.inputs import describe
 from prm_env.viewer import Frame
 
 DEFAULT_SLOTS, OPTIMUM_SLOTS = 40, 400
@@ -104,11 +104,9 @@ def solve(
                 frames, gif, overwrite=overwrite, progress=lambda i, n: say(f"Drawing frame {i} of {n}")
             )
     if as_json:
-        print(
-            json.dumps(result | {"notes": notes(generator), "scenario": describe(generator)}, allow_nan=False)
-        )
+        print(json.dumps(result | {"notes": task.notes, "scenario": describe(generator)}, allow_nan=False))
         return
-    show_notes(generator)
+    show_notes(task)
     print(summary(result))
     for path in paths:
         print(f"Wrote {terminal(path)}")

@@ -94,7 +94,7 @@ def train(
 
         generator = Mixture(tuple(one.generator for one in tasks)) if mix else first.generator
         run = partial(snapshot.train, generator, out, settings, demonstrations_folder=demonstrations)
-        return _watch(run, generator, out)
+        return _watch(run, first, out)
     from prm_agents.training import traffic
 
     # An ID's own observer and reward are for stock learners.
@@ -108,13 +108,13 @@ def train(
     if not (mix or options.suite or options.keywords or options.trace or first.variant):
         usual = [one | conditions[0] for one in map(dict, known.MIX)] if policy in known.KINDS else None
         conditions = usual or (conditions if options.scenario else known.SCORING_MIX[policy])
-    _watch(partial(traffic.train, conditions, out, settings, start=start), first.generator, out)
+    _watch(partial(traffic.train, conditions, out, settings, start=start), first, out)
 
 
-def _watch(run: Callable[..., Any], generator: Any, out: Path) -> None:
+def _watch(run: Callable[..., Any], task: Any, out: Path) -> None:
     from prm_bench.output.learning_curve import draw_learning_curve
 
-    show_notes(generator, sys.stderr)
+    show_notes(task, sys.stderr)
     try:
         finished = run(
             command=shlex.join(["prm", *sys.argv[1:]]) if sys.argv[1:2] == ["train"] else None,

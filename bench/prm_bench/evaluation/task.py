@@ -45,6 +45,7 @@ class Task:
         variant: the environment ID whose defaults it has, if that is not the problem's own.
         toggles: False forbids changes of direction, in a problem that has them.
         stated: the user's own keywords.
+        notes: what was understood and assumed of its files.
         traffic: that of the environment, once the task is `checked`.
     """
 
@@ -56,6 +57,7 @@ class Task:
     variant: str | None = None
     toggles: bool = True
     stated: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
     traffic: TrafficConfig | None = None
 
     @property
@@ -196,6 +198,7 @@ def resolve_task(
         raise InputError(f"The environment of {found.name} {error}.") from None
     origin = {"changed_from" if is_changed else "suite": suite, "variant": variant, "stated": stated}
     task = Task(found, generator, arguments, toggles=checks.flag("toggles", toggles), **origin)
+    task = replace(task, notes=inputs.notes(generator))
     idle = [f"Under traffic, {key}" for key in _SNAPSHOT_ONLY if key in settings and under_traffic(found)]
     if not (task.toggles or found.toggles):
         idle.append(f"Since {found.name} has no toggles, --no-toggles")
@@ -256,10 +259,11 @@ def _with_trace(task: Task, seed: int | None = None, **reading: Any) -> Task:
     network, *others = map(task.generator, seeds)
     if any(other.user_ids != network.user_ids for other in others):
         raise InputError("A trace belongs to its users, and each network draws others. Leave --users out.")
-    rows = inputs.read_trace(network=network, seconds=traffic.seconds, **reading)
+    notes = list(task.notes)
+    rows = inputs.read_trace(network=network, seconds=traffic.seconds, notes=notes, **reading)
     if traffic.warmup_s and not (rows[:, 0] < 0).any():
         warnings.warn("The trace has no files for the warm-up, so the queues begin empty.", stacklevel=3)
-    return replace(task, arguments={**task.arguments, "files": rows})
+    return replace(task, arguments={**task.arguments, "files": rows}, notes=tuple(notes))
 
 
 def under_traffic(problem: Problem) -> bool:

@@ -2,16 +2,16 @@
 
 import pandas as pd
 
+from prm_env.inputs.measurements.column_pairs import Pair, cell_ids
 from prm_env.inputs.measurements.levels import read_levels
-from prm_env.inputs.measurements.slots import Slot, cell_ids
 from prm_env.inputs.rows.columns import Columns
 from prm_env.inputs.rows.profile import PCI
 
 
-def false_ids(columns: Columns, slots: list[Slot]) -> list[int]:
-    """The columns that these slots take for IDs, but that repeat their level or the serving cell."""
-    found = [slot.cell for slot in slots if follows_level(columns, slot.cell, slot.level)]
-    return found + [slot.cell for slot in slots[1:] if _moves_with(columns, slot.cell, slots[0].cell)]
+def false_ids(columns: Columns, pairs: list[Pair]) -> list[int]:
+    """The columns that these pairs take for IDs, but that repeat their level or the serving cell."""
+    found = [pair.cell for pair in pairs if follows_level(columns, pair.cell, pair.level)]
+    return found + [pair.cell for pair in pairs[1:] if _moves_with(columns, pair.cell, pairs[0].cell)]
 
 
 def follows_level(columns: Columns, column: int, level: int) -> bool:
@@ -33,7 +33,7 @@ def _moves_with(columns: Columns, column: int, cell: int) -> bool:
 
 
 def finest_id(columns: Columns, cell: int, ids: set[int], *, alone: bool) -> int:
-    """The column that tells the most cells apart. Only a slot that is `alone` may take another's place."""
+    """The column that tells the most cells apart. Only a pair that is `alone` may take another's place."""
     table, every = columns.table, columns.profiles
     own = [*columns.every("site")[:1], *columns.every("carrier"), cell]
     free = alone and "cell" not in columns.mapped and not every[cell].says(PCI)

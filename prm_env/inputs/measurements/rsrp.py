@@ -12,11 +12,11 @@ from prm_env.errors import InputError
 from prm_env.inputs.matrices.arrays import is_matrix
 from prm_env.inputs.matrices.matrix import take_matrix
 from prm_env.inputs.measured import Measured, Points
+from prm_env.inputs.measurements.column_pairs import Pair, generations, lacks_rsrp, of_neighbours
 from prm_env.inputs.measurements.levels import Links, density, holds_levels, is_negative
 from prm_env.inputs.measurements.matrix import matrix_points
-from prm_env.inputs.measurements.shape import find_slots
-from prm_env.inputs.measurements.slot_links import slot_links
-from prm_env.inputs.measurements.slots import Slot, generations, lacks_rsrp, of_neighbours
+from prm_env.inputs.measurements.pair_links import pair_links
+from prm_env.inputs.measurements.shape import find_pairs
 from prm_env.inputs.measurements.wide import release_cell_columns, wide_links
 from prm_env.inputs.request import Request
 from prm_env.inputs.rows import mixing, names, roles, selection
@@ -47,22 +47,22 @@ def _table_points(columns: Columns) -> Points:
         # A column called `rx` may hold what is received, and not who receives it.
         levels = [at for at in columns.every("user") if holds_levels(columns.profiles[at])]
         columns = columns.without([at for at in levels if columns.profiles[at].numeric])
-    slots, table = find_slots(columns), columns.table
-    shape = ("wide", "long", f"a drive log with {len(slots)} slots")[min(len(slots), 2)]
+    pairs, table = find_pairs(columns), columns.table
+    shape = ("wide", "long", f"a drive log with {len(pairs)} pairs of columns")[min(len(pairs), 2)]
     columns.report.note(f"Measurements {table.name}: {counted(len(table), 'row')}, {shape}.")
     if columns.reading.area or columns.mapped & {"lat_lon", "lon_lat", "x_y"}:
         columns = find_position(columns)
-    if slots:
-        others = of_neighbours(columns, slots)
-        columns = columns.without(others).adopt("cell", slots[0].cell).adopt("rsrp", slots[0].level)
+    if pairs:
+        others = of_neighbours(columns, pairs)
+        columns = columns.without(others).adopt("cell", pairs[0].cell).adopt("rsrp", pairs[0].level)
         columns = replace(columns, ignored=columns.ignored | others)
-        if len(slots) > 1:
+        if len(pairs) > 1:
             columns = _located(columns)
     else:
         columns = release_cell_columns(columns)
     refuse_unread_demand(columns)
     columns = _with_rsrp(mixing.find_network(columns))
-    return columns.skipping(lambda usable: _points(usable, slots))
+    return columns.skipping(lambda usable: _points(usable, pairs))
 
 
 def _located(columns: Columns) -> Columns:
@@ -91,24 +91,24 @@ def _with_rsrp(columns: Columns) -> Columns:
     return columns
 
 
-def _points(columns: Columns, slots: list[Slot]) -> Points:
+def _points(columns: Columns, pairs: list[Pair]) -> Points:
     """Select rows, and keep the points that hear a cell."""
     name, report, whole = columns.table.name, columns.report, columns.table
     columns, positions = selection.select(columns, sites=False)
     mixing.refuse_mixed(columns, None, whole)
-    if slots:
+    if pairs:
         spare = [at for at, one in columns.unread().items() if one.anonymous]
-        warn_of_groups(columns, spare, columns.table.distinct(slots[0].cell)[0])
-    if len(slots) == 1:
+        warn_of_groups(columns, spare, columns.table.distinct(pairs[0].cell)[0])
+    if len(pairs) == 1:
         carriers = sorted(columns.every("carrier"), key=lambda at: not columns.profiles[at].says("arfcn"))
         first = [next(iter(every), None) for every in (carriers, columns.every("radio"))]
-        slots = [replace(slots[0], carrier=first[0], radio=first[1])]
-    table, links = columns.table, slot_links(columns, slots) if slots else wide_links(columns)
-    read = [*(positions.roles if positions else ()), "demand", *["site"] * (len(slots) == 1)]
+        pairs = [replace(pairs[0], carrier=first[0], radio=first[1])]
+    table, links = columns.table, pair_links(columns, pairs) if pairs else wide_links(columns)
+    read = [*(positions.roles if positions else ()), "demand", *["site"] * (len(pairs) == 1)]
     columns.note(read, links.naming, links.used)
-    if slots:
-        pairs = (f"{table.label(slot.level)} of {table.label(slot.cell)}" for slot in slots)
-        report.note(f"Levels and their cells: {listing(pairs, 20)}.")
+    if pairs:
+        named = (f"{table.label(pair.level)} of {table.label(pair.cell)}" for pair in pairs)
+        report.note(f"Levels and their cells: {listing(named, 20)}.")
     first_row = np.unique(links.point_of_row, return_index=True)[1]
     sizes = np.bincount(links.point, minlength=len(first_row))
     if not (hears := sizes > 0).all():
@@ -120,7 +120,7 @@ def _points(columns: Columns, slots: list[Slot]) -> Points:
         f"points that hear one cell only: {(sizes == 1).sum():,}."
     )
     if sizes.max() == 1:
-        hint = " If several rows are one point, say which by --column user=NAME." * (len(slots) == 1)
+        hint = " If several rows are one point, say which by --column user=NAME." * (len(pairs) == 1)
         report.warn(f"No point of {name} hears two cells, so there is no interference.{hint}")
     if drawn := int(np.isnan(demand).sum()):
         report.note(f"The demands of {counted(drawn, 'point')} are drawn by the seed.")

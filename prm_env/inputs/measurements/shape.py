@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from prm_env.errors import InputError
+from prm_env.inputs.measurements.column_pairs import NEIGHBOUR, Pair, name_overlap, of_neighbours
 from prm_env.inputs.measurements.ids import false_ids, finest_id, follows_level
 from prm_env.inputs.measurements.levels import holds_levels, is_measure, is_no_cell, is_other_measure
-from prm_env.inputs.measurements.pairing import MAX_SLOTS, Pairing, with_networks
-from prm_env.inputs.measurements.slots import NEIGHBOUR, Slot, name_overlap, of_neighbours
+from prm_env.inputs.measurements.pairing import MAX_PAIRS, Pairing, with_networks
 from prm_env.inputs.rows.columns import Columns
 from prm_env.inputs.rows.mixing import network_role
 from prm_env.inputs.rows.profile import IDENTIFIER, PCI, Profile
@@ -21,15 +21,15 @@ _NO_ID = "No ID in {}, which repeats a level or the serving cell."
 _SENT = r"\b(tx|ul|pu[sc]ch) (power|pwr)"
 
 
-def find_slots(columns: Columns) -> list[Slot]:
-    """The table's slots, the serving cell's first; none if it is wide."""
+def find_pairs(columns: Columns) -> list[Pair]:
+    """The table's pairs, the serving cell's first; none if it is wide."""
     levels, cells = (sorted(columns.every(role)) * (role in columns.mapped) for role in ("rsrp", "cell"))
     if len(levels) == len(cells) > 1:
-        if false := false_ids(columns, slots := list(map(Slot, levels, cells))):
+        if false := false_ids(columns, pairs := list(map(Pair, levels, cells))):
             raise InputError(f"{columns.table.name}: {_NO_ID.format(columns.table.labels(false))}")
-        return with_networks(columns, slots)
+        return with_networks(columns, pairs)
     if columns.table.is_frame:
-        return [Slot(columns.one("rsrp"), columns.one("cell"))] if levels and cells else []
+        return [Pair(columns.one("rsrp"), columns.one("cell"))] if levels and cells else []
     if any(holds_levels(columns.profiles[at]) for at in cells):
         return []
     ids = _id_columns(columns)
@@ -37,8 +37,8 @@ def find_slots(columns: Columns) -> list[Slot]:
     ids = ids or columns.every("site") * (len(levels) == 1)
     if not levels or not ids:
         return []
-    slots, false = _pair(columns, levels, ids)
-    if false and not slots:
+    pairs, false = _pair(columns, levels, ids)
+    if false and not pairs:
         # The neighbours' only would-be IDs are none, so no option could bring their levels in.
         levels, lost, every = levels[:1], levels[1:], columns.profiles
         ids = [at for at in ids if name_overlap(every[levels[0]], every[at]) >= 0 and every[at].distinct > 1]
@@ -46,29 +46,29 @@ def find_slots(columns: Columns) -> list[Slot]:
         problem = f"{columns.table.name}: {_NO_ID.format(columns.table.labels(false))}"
         left_out = f" The levels in {columns.table.labels(lost)} name no cell, and were left out."
         columns.report.warn(problem + left_out * bool(lost))
-    if not (slots := slots or _long(columns, levels, ids)):
+    if not (pairs := pairs or _long(columns, levels, ids)):
         return []
     if "rsrp" not in columns.mapped:
-        _refuse_unpaired(columns, [at for at in levels if at not in {slot.level for slot in slots}], slots)
-    own = set(ids) - of_neighbours(columns, slots)
-    slots[0] = replace(slots[0], cell=finest_id(columns, slots[0].cell, own, alone=len(slots) == 1))
-    return with_networks(columns, slots) if len(slots) > 1 else slots
+        _refuse_unpaired(columns, [at for at in levels if at not in {pair.level for pair in pairs}], pairs)
+    own = set(ids) - of_neighbours(columns, pairs)
+    pairs[0] = replace(pairs[0], cell=finest_id(columns, pairs[0].cell, own, alone=len(pairs) == 1))
+    return with_networks(columns, pairs) if len(pairs) > 1 else pairs
 
 
-def _pair(columns: Columns, levels: list[int], ids: list[int]) -> tuple[list[Slot], list[int]]:
-    """The slots of a drive log, if it is one, and the columns that were tried and do not behave like IDs."""
+def _pair(columns: Columns, levels: list[int], ids: list[int]) -> tuple[list[Pair], list[int]]:
+    """The pairs of a drive log, if it is one, and the columns that were tried and do not behave like IDs."""
     false: list[int] = []
-    while 1 < len(levels) <= MAX_SLOTS:
+    while 1 < len(levels) <= MAX_PAIRS:
         pairing = Pairing(columns, levels, [at for at in ids if at not in false])
-        found = false_ids(columns, slots := pairing.slots())
+        found = false_ids(columns, pairs := pairing.pairs())
         if not set(found) - set(false):
-            if not pairing.two_pools(slots):
-                return slots, false
+            if not pairing.two_pools(pairs):
+                return pairs, false
             if false:
                 break
             problem = "has no ID of a neighbour, so these seem IDs of different kinds. Export its PCI too"
-            alone = columns.answer("for the serving cell alone", ignore=[slot.level for slot in slots[1:]])
-            raise Question(f"{columns.table.name}: {columns.table.labels([slots[0].cell])} {problem}", alone)
+            alone = columns.answer("for the serving cell alone", ignore=[pair.level for pair in pairs[1:]])
+            raise Question(f"{columns.table.name}: {columns.table.labels([pairs[0].cell])} {problem}", alone)
         false += found
     return [], false or [at for at in ids if len(levels) == 1 and follows_level(columns, at, levels[0])]
 
@@ -103,11 +103,11 @@ def _id_columns(columns: Columns) -> list[int]:
     return sorted(found)
 
 
-def _long(columns: Columns, levels: list[int], ids: list[int]) -> list[Slot]:
-    """The one slot of a long table, if that is what it is."""
+def _long(columns: Columns, levels: list[int], ids: list[int]) -> list[Pair]:
+    """The one pair of a long table, if that is what it is."""
     every, table, rsrp = columns.profiles, columns.table, columns.every("rsrp")
     if rsrp and "cell" in columns:
-        return [Slot(columns.one("rsrp"), columns.one("cell"))]
+        return [Pair(columns.one("rsrp"), columns.one("cell"))]
     named = [at for at in ids if every[at].says(IDENTIFIER) and at not in columns.every("user", "site")]
     if len(levels) > 1 and not all(at in rsrp or is_no_cell(every[at].name) for at in levels):
         # Several columns of levels are cells, unless one point has several rows.
@@ -118,7 +118,7 @@ def _long(columns: Columns, levels: list[int], ids: list[int]) -> list[Slot]:
     level = next((at for at in levels if at in rsrp or is_measure(every[at].name)), levels[0])
     sure = [at for at in named if every[at].says(PCI) or len(named) == 1]
     if "cell" in columns or sure:
-        return [Slot(level, columns.one("cell") if "cell" in columns else sure[0])]
+        return [Pair(level, columns.one("cell") if "cell" in columns else sure[0])]
     filled = [at for at in ids if (table.codes[:, at] > 0).mean() > 0.9]
     likely = [at for at in filled if 1 < every[at].distinct < len(table)]
     if not likely:
@@ -137,18 +137,18 @@ def _unlike_cells(columns: Columns, column: int) -> tuple[float, ...]:
     return round(twice, 2), np.mean(np.diff(codes[:, column]) == 0) > 0.4, every[column].distinct
 
 
-def _refuse_unpaired(columns: Columns, levels: list[int], slots: list[Slot]) -> None:
+def _refuse_unpaired(columns: Columns, levels: list[int], pairs: list[Pair]) -> None:
     """A further column of RSRP holds a signal or interference, which must not be left out unnoticed."""
-    if len(levels) == len(slots) > 1:
+    if len(levels) == len(pairs) > 1:
         # A total such as RSSI is the stronger of the two.
-        both, every = [[slot.level for slot in slots], levels], columns.profiles
+        both, every = [[pair.level for pair in pairs], levels], columns.profiles
         both.sort(key=lambda group: np.median(np.concatenate([every[at].numbers for at in group])))
         weaker = columns.answer("if the weaker are the RSRP", ignore=both[1])
         stronger = columns.answer("if the stronger are", ignore=both[0])
         raise Question(f"{columns.table.name} has two levels for each cell", weaker, stronger)
     for at in levels:
-        one, (level, cell) = columns.profiles[at], (slots[0].level, slots[0].cell)
-        if len(slots) > 1 or one.says(NEIGHBOUR):
+        one, (level, cell) = columns.profiles[at], (pairs[0].level, pairs[0].cell)
+        if len(pairs) > 1 or one.says(NEIGHBOUR):
             raise columns.ask(at, "holds RSRP too, but no column was found that names its cell")
         if not is_no_cell(one.name):
             wide = columns.propose("ignore", level, cell), "if each further column of RSRP is a cell"

@@ -10,8 +10,8 @@ from prm_env.checks import Bools, Floats, Ints
 from prm_env.errors import InputError
 from prm_env.inputs.matrices.plausibility import smooth_columns
 from prm_env.inputs.measurements import levels as rsrp
+from prm_env.inputs.measurements.column_pairs import named_carrier
 from prm_env.inputs.measurements.levels import Links, holds_levels, is_other_measure, read_levels
-from prm_env.inputs.measurements.slots import named_carrier
 from prm_env.inputs.rows import names
 from prm_env.inputs.rows.columns import Columns
 from prm_env.inputs.rows.profile import key

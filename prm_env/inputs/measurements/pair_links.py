@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from prm_env.errors import InputError
+from prm_env.inputs.measurements.column_pairs import Pair, cell_ids, lacks_rsrp
 from prm_env.inputs.measurements.grouping import points_of_links, points_of_log
 from prm_env.inputs.measurements.levels import Links, note_levels, read_levels, refuse_wrong
-from prm_env.inputs.measurements.slots import Slot, cell_ids, lacks_rsrp
 from prm_env.inputs.rows import names
 from prm_env.inputs.rows.columns import Columns
 from prm_env.inputs.rows.coordinates import holds_pairs
@@ -23,20 +23,20 @@ _WIDE_SPREAD_DB = 15
 _PACKED = re.compile(r"\d[^\d-]{1,12}-([4-9]\d|1[0-4]\d)\b")
 
 
-def slot_links(columns: Columns, slots: list[Slot]) -> Links:
-    """The links of every slot, in the order of the file, with the samples of each averaged."""
+def pair_links(columns: Columns, pairs: list[Pair]) -> Links:
+    """The links of every pair, in the order of the file, with the samples of each averaged."""
     table, report = columns.table, columns.report
     for at, one in columns.unread().items():
         packed = sum(bool(_PACKED.search(text[:300])) for text in one.texts)
         if 2 * packed > len(one.texts) and not holds_pairs(one):
             raise columns.ask(at, "lists further cells and levels in one field. Give each columns of its own")
-    heard = _heard(columns, slots)
+    heard = _heard(columns, pairs)
     heard["cell"], ids = pd.factorize(_cell_names(heard))
-    point, keys = points_of_log(columns) if len(slots) > 1 else points_of_links(columns, heard)
+    point, keys = points_of_log(columns) if len(pairs) > 1 else points_of_links(columns, heard)
     heard["point"] = point[heard.row]
-    named = {at: one for at, one in columns.unread().items() if one.says("beam|ssb") and len(slots) == 1}
+    named = {at: one for at, one in columns.unread().items() if one.says("beam|ssb") and len(pairs) == 1}
     beams = [at for at, one in named.items() if one.whole and one.distinct > 1][:1]
-    heard = _best_beams(columns, heard, slots, beams)
+    heard = _best_beams(columns, heard, pairs, beams)
     links = heard.assign(mw=10 ** (heard.dbm / 10)).groupby(["point", "cell"], sort=False, as_index=False)
     links = links.agg(low=("dbm", "min"), high=("dbm", "max"), mw=("mw", "mean"), samples=("dbm", "size"))
     spread = (links.high - links.low).to_numpy()
@@ -49,36 +49,36 @@ def slot_links(columns: Columns, slots: list[Slot]) -> Links:
         )
     dbm = np.where(spread > 0, 10 * np.log10(links.mw), links.low)
     naming = columns.every("user")[:1]
-    used = [*keys, *beams, *(at for slot in slots for at in vars(slot).values() if at is not None)]
+    used = [*keys, *beams, *(at for pair in pairs for at in vars(pair).values() if at is not None)]
     return Links(links.point.to_numpy(), links.cell.to_numpy(), dbm, ids.tolist(), point, naming, used)
 
 
-def _heard(columns: Columns, slots: list[Slot]) -> pd.DataFrame:
+def _heard(columns: Columns, pairs: list[Pair]) -> pd.DataFrame:
     """The row, cell, level, carrier and radio type of everything heard that counts."""
-    table, serving = columns.table, slots[0]
+    table, serving = columns.table, pairs[0]
     own_carrier, own_radio = serving.carriers(columns), serving.radios(columns)
     parts, wrong = [], {}
     fillers: Counter[float] = Counter()
     dropped: Counter[str] = Counter()
-    for slot in slots:
-        levels, ids = read_levels(columns, slot.level), cell_ids(columns, slot.cell)
-        carrier, radio = _or(slot.carriers(columns), own_carrier), _or(slot.radios(columns), own_radio)
-        keep, wrong[slot.level] = levels.heard, levels.wrong & ~lacks_rsrp(radio)
-        if slot is serving and (nameless := keep & (ids == "")).any():
-            raise table.error(nameless, slot.cell, "names no cell. Fill it in, or remove the row.")
+    for pair in pairs:
+        levels, ids = read_levels(columns, pair.level), cell_ids(columns, pair.cell)
+        carrier, radio = _or(pair.carriers(columns), own_carrier), _or(pair.radios(columns), own_radio)
+        keep, wrong[pair.level] = levels.heard, levels.wrong & ~lacks_rsrp(radio)
+        if pair is serving and (nameless := keep & (ids == "")).any():
+            raise table.error(nameless, pair.cell, "names no cell. Fill it in, or remove the row.")
         reasons = {"of 2G or 3G, which have no RSRP": lacks_rsrp(radio), "without an ID": ids == ""}
-        if slot is not serving and not columns.reading.allow_mixed:
+        if pair is not serving and not columns.reading.allow_mixed:
             # A log that names no radio type of its own is LTE's.
             other = (_or(radio, "4G") != _or(own_radio, "4G")) | _on_other_carrier(carrier, own_carrier)
             reasons["on other carriers, which do not interfere"] = other
         for reason, out in reasons.items():
             dropped[reason] += int((keep & out).sum())
             keep = keep & ~out
-        if len(slots) == 1:
+        if len(pairs) == 1:
             # Beside a site column, the cell column may only count that site's sectors.
-            ids = np.array(names.row_names(table, [*columns.every("site")[:1], slot.cell]), dtype=object)
-        elif slot.site is not None:
-            ids = cell_ids(columns, slot.site) + "/" + ids
+            ids = np.array(names.row_names(table, [*columns.every("site")[:1], pair.cell]), dtype=object)
+        elif pair.site is not None:
+            ids = cell_ids(columns, pair.site) + "/" + ids
         found = {"row": np.arange(len(table)), "cell": ids, "dbm": levels.dbm}
         found |= {"carrier": carrier, "radio": radio}
         parts.append(pd.DataFrame({name: values[keep] for name, values in found.items()}))
@@ -111,7 +111,7 @@ def _cell_names(heard: pd.DataFrame) -> pd.Series:
     return cell
 
 
-def _best_beams(columns: Columns, heard: pd.DataFrame, slots: list[Slot], beams: list[int]) -> pd.DataFrame:
+def _best_beams(columns: Columns, heard: pd.DataFrame, pairs: list[Pair], beams: list[int]) -> pd.DataFrame:
     """A cell that is listed beam by beam counts with its strongest beam, not with their mean."""
     if beams:
         heard = heard.assign(beam=columns.table.codes[heard.row, beams[0]])
@@ -120,10 +120,10 @@ def _best_beams(columns: Columns, heard: pd.DataFrame, slots: list[Slot], beams:
     else:
         weaker = heard.dbm < heard.groupby(["row", "cell"]).dbm.transform("max")
     # The serving cell alone may be listed twice in every row.
-    often = weaker.sum() > len(columns.table) * (1 if len(slots) > 2 else 0.5)
-    if len(slots) > 1 and often and not columns.profiles[slots[-1].cell].says(PCI):
+    often = weaker.sum() > len(columns.table) * (1 if len(pairs) > 2 else 0.5)
+    if len(pairs) > 1 and often and not columns.profiles[pairs[-1].cell].says(PCI):
         raise InputError(
-            f"{columns.table.name}: IDs such as those in {columns.table.label(slots[-1].cell)} repeat "
+            f"{columns.table.name}: IDs such as those in {columns.table.label(pairs[-1].cell)} repeat "
             "within rows, so they do not tell the cells apart. Export each cell's PCI too."
         )
     if weaker.any():

@@ -1,6 +1,6 @@
-"""A slot of a log: a column of RSRP, with the columns that identify the cell measured in each row.
+"""A pair of columns in a log: one of RSRP, and one that names the cell measured in each row.
 
-A long table has one slot, a drive log has several, and a wide table has none.
+A long table has one pair, a drive log has several, and a wide table has none.
 """
 
 import re
@@ -20,7 +20,7 @@ _NO_ID = (MISSING - {"na"}) | {"-1", "65535", "268435455", "2147483647", "922337
 
 
 @dataclass(frozen=True)
-class Slot:
+class Pair:
     """The columns of a level, of its cell's ID and, if any, of that cell's site, carrier and radio."""
 
     level: int
@@ -30,7 +30,7 @@ class Slot:
     radio: int | None = None
 
     def carriers(self, columns: Columns) -> Texts:
-        """Each row's carrier; "" where the slot states none."""
+        """Each row's carrier; "" where the pair states none."""
         if self.carrier is None:
             return np.full(len(columns.table), named_carrier(columns.profiles[self.level]), dtype=object)
         kind, kinds = kinds_in(columns.table, self.carrier, "carrier")
@@ -75,27 +75,27 @@ def _named_generation(column: Profile) -> str:
 
 
 def _marks(column: Profile) -> list[int]:
-    """The numbers in a name, which tell the slots apart. The 5 of 5G is none."""
+    """The numbers in a name, which tell the pairs apart. The 5 of 5G is none."""
     return list(map(int, re.findall(r"\d+", re.sub(r"\b[2-5] g\b", "", " ".join(column.tokens)))))
 
 
 def name_overlap(level: Profile, other: Profile) -> int:
-    """How many words two names share; -1 if they speak of different slots or radio types."""
+    """How many words two names share; -1 if they speak of different pairs or radio types."""
     if _marks(level) != _marks(other) or len({_named_generation(level), _named_generation(other)} - {""}) > 1:
         return -1
     shared = len(set(level.tokens) & set(other.tokens) - {"cell"})
     return shared + other.says(NEIGHBOUR) * (1 if level.says(NEIGHBOUR) else -1)
 
 
-def of_neighbours(columns: Columns, slots: list[Slot]) -> set[int]:
+def of_neighbours(columns: Columns, pairs: list[Pair]) -> set[int]:
     """The columns that describe a neighbour, and so say nothing of the row as a whole."""
-    serving, *others = slots
+    serving, *others = pairs
     every = columns.profiles
-    found = {at for slot in others for at in vars(slot).values() if at is not None}
+    found = {at for pair in others for at in vars(pair).values() if at is not None}
     for at, one in enumerate(every if others else ()):
         own = name_overlap(every[serving.level], one)
         numbered = own < 0 and re.search(r"\d\W*$", one.name)
-        closer = any(name_overlap(every[slot.level], one) > max(own, 0) for slot in others)
+        closer = any(name_overlap(every[pair.level], one) > max(own, 0) for pair in others)
         if numbered or closer or one.says(NEIGHBOUR):
             found.add(at)
     return found - set(vars(serving).values())
