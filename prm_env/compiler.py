@@ -7,7 +7,8 @@
 | `separate` | compiled code | once, by `link` |
 
 Beyond `numba.extending`, the project relies on Numba's `get_call_template`, `JITCodeLibrary`, `Compiler`,
-`AttributeTemplate` and code-generation context. That is why `pyproject.toml` bounds Numba from above.
+`AttributeTemplate`, `FunctionCache`, `CFunc` and code-generation context. That is why `pyproject.toml` bounds
+Numba from above.
 """
 
 import ctypes
@@ -17,17 +18,18 @@ import inspect
 import re
 import sys
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, get_type_hints
 
 import numba
 from llvmlite import binding, ir
 from numba import extending, types
-from numba.core import codegen, compiler, event
+from numba.core import caching, ccallback, codegen, compiler, event
 from numba.core.compiler_lock import global_compiler_lock
 
 from prm_env.errors import InputError
@@ -91,7 +93,7 @@ def inlined(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk if any folder is writable."""
-    return _cached(partial(numba.njit, **_OPTIONS), _stamped(function))
+    return _cached(numba.njit(**_OPTIONS)(_stamped(function)), function)
 
 
 def separate(part: str) -> Callable[[Function], Function]:
@@ -104,8 +106,7 @@ def separate(part: str) -> Callable[[Function], Function]:
         *kinds, result = map(extending.as_numba_type, get_type_hints(function).values())
         symbol, pointer = f"prm_env_{_stamped(function).__qualname__}", ctypes.c_void_p()
         binding.add_symbol(symbol, ctypes.addressof(pointer))
-        decorator = partial(numba.cfunc, result(*kinds), error_model="numpy")
-        _UNLINKED[part].append((pointer, partial(_cached, decorator, function)))
+        _UNLINKED[part].append((pointer, function, (kinds, result)))
 
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             kind = ir.FunctionType(context.get_value_type(result), list(map(context.get_value_type, kinds)))
@@ -130,8 +131,9 @@ def link(part: str) -> None:
         _refuse()
     if _UNLINKED[part]:
         with global_compiler_lock, _PROGRESS.compiling(part):
-            for pointer, make in list(_UNLINKED[part]):
-                code = make()
+            for pointer, function, signature in list(_UNLINKED[part]):
+                code = _cached(ccallback.CFunc(function, signature, {}, {"error_model": "numpy"}), function)
+                code.compile()
                 pointer.value = code.address
                 _LINKED.append((_UNLINKED[part].pop(0), code))
 
@@ -155,12 +157,37 @@ def _stamped(function: Function) -> Function:
     return function
 
 
-def _cached(decorator: Any, function: Any) -> Any:
+class _Cache(caching.FunctionCache):
+    """Numba's cache of one function. A damaged file means compiling again, and a failed write a warning."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            # The index is written first, and may now name a data file that holds older code.
+            with suppress(OSError):
+                self.flush()
+            warnings.warn(
+                f"Cannot cache compiled code in {self.cache_path} ({getattr(error, 'strerror', error)}), so "
+                "every run compiles it. Make room there, or set NUMBA_CACHE_DIR to another folder.",
+                stacklevel=1,
+            )
+
+
+def _cached(compiled: Any, function: Any) -> Any:
     try:
-        return decorator(cache=True)(function)
+        compiled._cache = _Cache(function)
     except RuntimeError:
         _PROGRESS.outlook = "in every run, until NUMBA_CACHE_DIR names a folder that can be written"
-        return decorator()(function)
+    return compiled
 
 
 class _Progress(event.Listener):

@@ -71,3 +71,48 @@ def test_the_cache_notices_what_is_called_in_other_folders(tmp_path, monkeypatch
         for name in (*files, "prm_bottom"):
             del sys.modules[name]
         assert result == size
+
+
+CACHED = """
+from prm_env.compiler import entry, separate
+@separate("{name}")
+def twice(x: float) -> float: return 2 * x
+@entry
+def top(x): return twice(x) + 1
+"""
+
+
+@pytest.fixture
+def run_anew(tmp_path, monkeypatch):
+    """Imports and calls a cached module as a new process would. Gives how many functions were compiled."""
+    name = f"cached_{tmp_path.name}"
+    (tmp_path / f"{name}.py").write_text(CACHED.format(name=name))
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+
+    def run():
+        module = importlib.import_module(name)
+        compiler.link(name)
+        assert module.top(20.0) == 41
+        del sys.modules[name]
+        return len(module.top.stats.cache_misses) + 1 - compiler._LINKED[-1][1].cache_hits
+
+    return run
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(run_anew, tmp_path):
+    assert (run_anew(), run_anew()) == (2, 0)
+    for pattern in ("*.nbi", "*.nbc"):
+        for damaged in (lambda data: b"", lambda data: data[: len(data) // 2], lambda data: bytes(len(data))):
+            for file in tmp_path.rglob(pattern):
+                file.write_bytes(damaged(file.read_bytes()))
+            assert (run_anew(), run_anew()) == (2, 0)
+
+
+def test_a_cache_that_cannot_be_written_is_named(run_anew, tmp_path):
+    run_anew()
+    for file in list(tmp_path.rglob("*.nbi")):
+        file.unlink()
+        file.mkdir()
+    with pytest.warns(UserWarning, match=f"{re.escape(str(tmp_path))}.*NUMBA_CACHE_DIR"):
+        assert run_anew() == 2
