@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from prm_env.checks import Bools, Floats
+from prm_env.compiler import entry
 from prm_env.errors import InputError
 from prm_env.kernel.threads import share_work, thread_count
 from prm_env.network import Network
@@ -34,8 +35,8 @@ _ALL_FIXED = np.zeros(1, bool)
 class Simulation:
     """The truth of one episode. Policies get `reported`, which cannot reach it.
 
-    A mask is a (rows, M, S) bool array of where each scheduler may grant; slot t plays row t modulo `rows`.
-    The M schedulers are the N cells' downlinks and then, in duplex, their uplinks.
+    A mask is a (rows, M, S) array of where each scheduler may grant, as bool or as 0 and 1. Slot t plays row
+    t modulo `rows`. The M schedulers are the N cells' downlinks and then, in duplex, their uplinks.
 
     Args:
         price: what one file costs for each slot that it spends in the system.
@@ -83,7 +84,8 @@ class Simulation:
             reference_mask = np.zeros((1, *self._mask_shape), bool)
             reference_mask[:, : network.n_cells] = True
         else:
-            self._report.allowed[:] = self._checked(reference_mask).mean(axis=0)
+            reference_mask = self._checked(reference_mask).copy()
+            self._report.allowed[:] = reference_mask.mean(axis=0)
         self.reference_mask = reference_mask
         self._run(self._job(0, reference_mask), reference_mask, _NO_FEATURES)
         self._used_in_warmup = self._used() if traffic.warmup_s else 0.0
@@ -108,11 +110,7 @@ class Simulation:
         Returns:
             (M + 1,) the cost of each scheduler's files, and their sum.
         """
-        mask = self._checked(mask)
-        if features.shape not in self._feature_shapes or features.dtype != _FLOAT32:
-            raise InputError(
-                f"features must be float32 in shape {self._feature_shapes[1]}, not {features.shape}."
-            )
+        mask = self._checked(mask, features)
         end = self.slot + self._period
         return self._run(self._job(end if end < self._slots else self._slots, mask), mask, features)
 
@@ -165,17 +163,19 @@ class Simulation:
         blocks = int(self._cells_ever_used.sum()) * self.traffic.subbands * max(self.slot, 1)
         return float((used if uplink is None else used[int(uplink) : int(uplink) + 1]).sum()) / blocks
 
-    def _checked(self, mask: Bools) -> Bools:
-        if not isinstance(mask, np.ndarray) or mask.shape[1:] != self._mask_shape or not len(mask):
-            raise InputError(
-                f"A mask must be an array of shape (rows, {self._mask_shape[0]}, {self._mask_shape[1]}), "
-                f"not {np.shape(mask)}."
-            )
+    def _checked(self, mask: Bools, features: Singles = _NO_FEATURES, batch: tuple[int, ...] = ()) -> Bools:
+        """One mask, or a `batch` of them, as the slot loop reads it. It will write to `features`."""
+        shape = mask.shape if isinstance(mask, np.ndarray) else ()
+        if shape[len(batch) + 1 :] != self._mask_shape or not mask.size or (batch and shape[:1] != batch):
+            wanted = ", ".join(map(str, (*batch, "rows", *self._mask_shape)))
+            raise InputError(f"A mask must be an array of shape ({wanted}), not {shape or type(mask)}.")
+        if mask.dtype is not _BOOL and (wrong := (mask != 0) & (mask != 1)).any():
+            raise InputError(f"A mask holds only 0 and 1, not {mask[wrong][0]}. It cannot set a power.")
+        fitting = [(*batch, size) for _, size in self._feature_shapes] if batch else self._feature_shapes
+        if features.shape not in fitting or features.dtype != _FLOAT32:
+            raise InputError(f"features must be float32 in shape {fitting[1]}, not {features.shape}.")
         mask = np.ascontiguousarray(mask, _BOOL)
-        if (
-            self._duplex
-            and (mask[:, : len(self._cells_ever_used)] & mask[:, len(self._cells_ever_used) :]).any()
-        ):
+        if self._duplex and _directions_clash(mask.reshape(-1, 2, shape[-2] * shape[-1] // 2)):
             raise InputError("A mask gives one cell's sub-band to both directions in the same slot.")
         return mask
 
@@ -243,6 +243,16 @@ class Simulation:
 _LOOPS = {True: (run_ideal_downlink, fade_table), False: (run_stages, amplitude_table)}
 
 
+@entry
+def _directions_clash(rows: Bools) -> bool:
+    """Whether any of the (n, 2, N·S) rows gives a block to both directions. NumPy would slow a vector step."""
+    clash = False
+    for i in range(len(rows)):
+        for block in range(rows.shape[2]):
+            clash |= rows[i, 0, block] & rows[i, 1, block]
+    return clash
+
+
 def _files(state: SimulatorState, n_users: int) -> Files:
     count, waiting = state.n_admitted, state.queue_length > 0
     left = np.where(np.isinf(state.finish[:count]), state.bits[:count], 0.0)
@@ -264,10 +274,7 @@ def step_all(
     The arrays have a row for every episode. This thread calls `meanwhile` while the others begin.
     """
     first, jobs = simulations[0], [(0, 0, 0, 0)] * len(simulations)
-    if (len(masks), *masks.shape[2:]) != (len(jobs), *first._mask_shape):
-        raise InputError(
-            f"masks must have shape ({len(jobs)}, rows, *{first._mask_shape}), not {masks.shape}."
-        )
+    masks = first._checked(masks, features, (len(jobs),))
     (loop, table), costs = _LOOPS[first._ideal_downlink], np.zeros((len(jobs), masks.shape[2] + 1))
     for i in rows:
         one = simulations[i]

@@ -155,11 +155,46 @@ def test_a_mask_of_another_shape_is_refused(shape):
         simulation.step(np.ones(shape, bool))
 
 
-def test_a_mask_cannot_give_a_sub_band_to_both_directions():
-    traffic = TrafficConfig(seconds=0.1, uplink_share=0.5)
-    simulation = Simulation(inputs_of(traffic), traffic)
+MASK_TAKERS = {
+    "step": lambda new, mask: new().step(mask),
+    "step_all": lambda new, mask: step_all(
+        [new(), new()], [0, 1], np.stack([0 * mask, mask]), np.empty((2, 0), np.float32), lambda: None
+    )[1],
+    "warm-up": lambda new, mask: new(reference_mask=mask).counters.bits,
+}
+
+
+def duplex_simulation(**arguments):
+    traffic = TrafficConfig(**BUSY, uplink_share=0.5)
+    return Simulation(inputs_of(traffic), traffic, **arguments)
+
+
+@pytest.mark.parametrize("take", MASK_TAKERS.values(), ids=MASK_TAKERS)
+def test_a_mask_is_zeros_and_ones_of_any_type_and_nothing_else(take):
+    downlink = duplex_simulation().reference_mask
+    mask = downlink & (np.random.default_rng(0).random(downlink.shape) < 0.5)
+    expected = take(duplex_simulation, mask)
+    assert not np.array_equal(expected, take(duplex_simulation, downlink))
+    for same in (mask.astype(np.int8), np.asfortranarray(mask, float)):
+        np.testing.assert_array_equal(take(duplex_simulation, same), expected)
+    for value in (0.1, 2, -1, np.nan):
+        with pytest.raises(InputError, match=f"only 0 and 1, not {value}"):
+            take(duplex_simulation, np.where(mask, value, 0))
     with pytest.raises(InputError, match="both directions"):
-        simulation.step(np.ones_like(simulation.reference_mask))
+        take(duplex_simulation, np.ones_like(mask))
+    for other in (mask[:0], mask[0], mask[:, 1:]):
+        with pytest.raises(InputError, match="must be an array of shape"):
+            take(duplex_simulation, other)
+
+
+@pytest.mark.parametrize(
+    "features", [np.empty((2, 3), np.float32), np.empty((1, 0), np.float32), np.empty((2, 0))]
+)
+def test_step_all_refuses_features_that_do_not_fit_before_it_plays(features):
+    both = [duplex_simulation(), duplex_simulation()]
+    with pytest.raises(InputError, match="features must be float32"):
+        step_all(both, [0, 1], np.stack([both[0].reference_mask] * 2), features, lambda: None)
+    assert both[0].slot == 0
 
 
 @pytest.mark.parametrize("other", [{"antennas": 2}, {"subbands": 2}, {"link": "real"}])
