@@ -16,7 +16,7 @@ _CELLS = 12
 
 @dataclass(frozen=True, eq=False)
 class DuplexFrame(TrafficFrame):
-    """A `TrafficFrame` with both directions. Its `files` include those of the warm-up.
+    """A `TrafficFrame` with both directions.
 
     Attributes:
         slots: (N, 2, L) the slots of the frame that each cell last gave to the downlink and the uplink.

@@ -19,7 +19,8 @@ class TrafficFrame:
     Attributes:
         network, start: the long-term gains and positions now, and when the episode began.
         time, seconds: played, and in all.
-        files, figures: so far.
+        files: all that have arrived, also in the warm-up, before time 0. Those wait too, but are not scored.
+        figures: of the scored files so far. In the last frame after a warm-up, they include the cool-down.
         allowed: (N, S) the share of its period that the last action allowed.
     """
 
@@ -39,18 +40,29 @@ class TrafficFrame:
         """(N,) the files waiting in each cell."""
         return np.bincount(self.network.serving, self.queues(), self.network.n_cells).astype(np.int64)
 
+    def scored(self) -> Files:
+        """The files that have arrived during the episode itself."""
+        return self.files[(self.files.arrival >= 0) & (self.files.arrival < self.seconds)]
+
     def history(self, points: int) -> tuple[Floats, Ints, Floats]:
-        """Times until now; the files in the system then; and the mean delay so far, in s."""
-        times, arrival = np.linspace(0, self.time, points), self.files.arrival
-        finish = np.sort(self.files.finish[np.isfinite(self.files.finish)])
+        """Times until now; all files in the system then; and the scored files' mean delay so far, in s."""
+        times, scored = np.linspace(0, self.time, points), self.scored()
+        arrival, finish = scored.arrival, np.sort(scored.finish[np.isfinite(scored.finish)])
         came, went = (np.searchsorted(moments, times, "right") for moments in (arrival, finish))
         spent = (
             (came - went) * times + np.append(0, finish.cumsum())[went] - np.append(0, arrival.cumsum())[came]
         )
-        return times, came - went, spent / np.maximum(came, 1)
+        all_came, all_went = (
+            np.searchsorted(np.sort(moments), times, "right")
+            for moments in (self.files.arrival, self.files.finish)
+        )
+        return times, all_came - all_went, spent / np.maximum(came, 1)
 
     def headline(self) -> str:
-        return f"Mean delay {1e3 * self.figures.mean_delay:,.0f} ms after {self.time:.2f} s"
+        """The mean delay at which `history` ends, and the score too if the cool-down has added to it."""
+        so_far, score = 1e3 * self.history(2)[2][-1], 1e3 * self.figures.mean_delay
+        later = f", and {score:,.0f} ms once all files finish" if score - so_far > 0.01 else ""
+        return f"Mean delay {so_far:,.0f} ms after {self.time:.2f} s{later}"
 
     def caption(self) -> str:
         queues, busy = self.queues(), self.cell_queues() > 0

@@ -26,7 +26,7 @@ class TrafficPicture(Sheet):
 
     def _lay_out(self) -> None:
         self._delay = self._figure.add_axes((0.705, 0.545, 0.275, 0.3))
-        self._delay.set_title("Delay in ms: each file's, and the mean")
+        self._delay.set_title("Delay in ms: by file, and mean so far")
         self._queues = self._figure.add_axes((0.705, 0.145, 0.275, 0.275), xlabel="seconds")
         self._queues.set_title("Files in the system")
         for axes in (self._delay, self._queues):
@@ -81,8 +81,8 @@ class TrafficPicture(Sheet):
     def _draw_history(self, frame: TrafficFrame, horizon: TrafficFrame) -> None:
         """The axes leave room for `horizon`, so that they can stand still through an animation."""
         times, in_system, mean = frame.history(_POINTS)
-        every = 1 + len(horizon.files) // _MOST_DOTS
-        finish, delay = frame.files.finish[::every], 1e3 * frame.files.delay(frame.time)[::every]
+        shown = frame.scored()[:: 1 + len(horizon.scored()) // _MOST_DOTS]
+        finish, delay = shown.finish, 1e3 * shown.delay(frame.time)
         _, all_in_system, all_means = horizon.history(_POINTS)
         top = 3e3 * all_means.max() or 100
         # Files off the scale sit on its edge.

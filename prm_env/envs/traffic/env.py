@@ -49,7 +49,8 @@ class TrafficEnv(SingleEnv[Simulation]):
             proportional to its total delay. "rate" and "delay" are dense, and `rewards.py` defines them. A
             function gets the step's `Counters`, and returns a number for each cell, or one for all.
         reward_scope: `info["cell_rewards"]` gives each cell its own reward ("cell"), the sum over it and
-            its neighbours ("neighbourhood"), or the sum over all cells ("team"), which `step` returns.
+            its neighbours ("neighbourhood"), or the sum over all cells ("team"). The reward that `step`
+            returns is always the team's, so `cell_rewards` add up to it only under "cell".
         observer: a name in `observers`, or a `TrafficObserver`.
         generator: a function from a NumPy random generator to a `Network`, always of the same size.
         render_mode: "human", "rgb_array" or "ansi".
@@ -163,7 +164,7 @@ class TrafficEnv(SingleEnv[Simulation]):
 
     def frame(self) -> Any:
         """What a picture of this moment shows."""
-        start, files = self._simulation.initial_network, self._simulation.files
+        start, files = self._simulation.initial_network, self._simulation.all_files
         allowed = self.state.allowed[0].astype(float)
         return TrafficFrame(
             self.network, start, self.time, self.traffic.seconds, files, self.metrics(), allowed
