@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array
+from gymnasium.wrappers import PassiveEnvChecker
 
 from prm_env import checks
 from prm_env.checks import Bools
@@ -52,6 +53,7 @@ class BatchedEnv(VectorEnv, ABC, Generic[StateT]):
         num_envs: int,
         autoreset_mode: AutoresetMode | str,
         max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,
     ) -> None:
         """`env` is the model of the copies, and has not been reset."""
         self.num_envs = checks.count("num_envs", num_envs, 1)
@@ -63,6 +65,9 @@ class BatchedEnv(VectorEnv, ABC, Generic[StateT]):
             raise unknown("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
         if env.render_mode == "human":
             raise unknown("render_mode", env.render_mode, self.metadata["render_modes"])
+        if disable_env_checker is not None and not checks.flag("disable_env_checker", disable_env_checker):
+            (checked := PassiveEnvChecker(copy.copy(env))).reset(seed=0)
+            checked.step(copy.deepcopy(env.action_space).sample())
         self.autoreset_mode, self.render_mode = AutoresetMode(autoreset_mode), env.render_mode
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_observation_space, self.single_action_space = env.observation_space, env.action_space

@@ -26,7 +26,7 @@ class MutingVectorEnv(BatchedEnv[State]):
         num_envs: the number of copies.
         autoreset_mode: any of Gymnasium's three.
         max_episode_steps: truncates episodes, as in `gymnasium.make`.
-        disable_env_checker: ignored, since no checker wraps the copies.
+        disable_env_checker: False runs Gymnasium's passive checks once, on a spare copy.
         render_mode: "rgb_array" or "ansi". The other arguments are those of `MutingEnv`.
     """
 
@@ -56,7 +56,7 @@ class MutingVectorEnv(BatchedEnv[State]):
         check_size(
             shape.n_users, shape.n_cells, pairs=self.duplex, copies=checks.count("num_envs", num_envs, 1)
         )
-        super().__init__(env, num_envs, autoreset_mode, max_episode_steps)
+        super().__init__(env, num_envs, autoreset_mode, max_episode_steps, disable_env_checker)
 
     def action_masks(self) -> Bools:
         """(copies, actions): which actions are allowed."""

@@ -51,7 +51,7 @@ class DynamicTDDEnv(TrafficEnv):
 
     def frame(self) -> DuplexFrame:
         slots = self.action_type.slots[self.action_type.last_action(self.state)]
-        return DuplexFrame(**vars(super().frame()) | {"files": self._simulation.all_files}, slots=slots)
+        return DuplexFrame(**vars(super().frame()), slots=slots)
 
     def _pattern_action(self) -> PatternAction:
         return PatternAction(self.patterns, self.shape, self.traffic.uplink_share or 0.0)
@@ -60,6 +60,8 @@ class DynamicTDDEnv(TrafficEnv):
         for name in _SNAPSHOT_SETTINGS:
             if settings.get(name) is not None:
                 raise InputError(f"{name} describes a snapshot. Use uplink_share and load_spread_db here.")
+        for name in filter(settings.get, ("max_demand_mbps", "associate_after_fading")):
+            raise InputError(f"{name} describes a snapshot, and has no effect under traffic. Leave it out.")
         return choose_generator(generator, settings, duplex=True)
 
     def _load_for(self, utilisation: float) -> float:

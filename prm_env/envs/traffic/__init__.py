@@ -6,6 +6,7 @@ A new one subclasses `TrafficEnv` and supplies an `ActionType`, its observers an
 from prm_env.envs.traffic.actions import ActionType
 from prm_env.envs.traffic.cells import CellPolicy, CellVectorEnv
 from prm_env.envs.traffic.env import TrafficEnv
+from prm_env.envs.traffic.flatten import FlattenCells
 from prm_env.envs.traffic.observers import TrafficObserver, TrafficShape
 from prm_env.envs.traffic.problem import TrafficEpisode
 from prm_env.envs.traffic.vector import TrafficVectorEnv
@@ -16,6 +17,7 @@ __all__ = [
     "CellPolicy",
     "CellVectorEnv",
     "CentredObserver",
+    "FlattenCells",
     "TrafficEnv",
     "TrafficEpisode",
     "TrafficObserver",

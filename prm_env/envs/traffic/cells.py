@@ -1,7 +1,7 @@
 """Forms in which every cell is an agent with its own view and action. None of them needs PettingZoo."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import gymnasium
@@ -9,11 +9,12 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 
 from prm_env import checks
+from prm_env.checks import Bools
 from prm_env.envs.problems import find_problem
 from prm_env.envs.traffic.actions import checked_actions
 from prm_env.envs.traffic.env import TrafficEnv
 from prm_env.envs.traffic.vector import TrafficVectorEnv
-from prm_env.envs.traffic.views import View, as_view
+from prm_env.envs.traffic.views import View, as_view, cell_action_space
 from prm_env.errors import InputError, unknown
 from prm_env.traffic import Simulation, TrafficState
 from prm_env.traffic.fading import Singles
@@ -26,8 +27,10 @@ class CellPolicy:
     """A rule for one cell, as a policy of the whole network that `play` and the benchmark take.
 
     Attributes:
-        decide: from a cell's view to its action, as in the per-cell forms.
-        view: what each cell sees: "learner", a `CellView`, or a function from the state to the cells' rows.
+        decide: from a cell's view to its action, as in the per-cell forms. If it has a memory, give it, or
+            the object whose method it is, a method `begin_episode(state)`. It is then always `batched`.
+        view: what each cell sees: "learner"; "features", its row of the default observation; a `CellView`;
+            or a function from the state to the cells' rows.
         batched: `decide` gets all cells' views as the rows of one array, and returns a row for each. That
             is faster for a neural network. The rule is then trusted to keep the rows apart.
         discrete: an action is a whole number.
@@ -46,7 +49,7 @@ class CellPolicy:
     @property
     def digest(self) -> str | None:
         """That of the agent whose method decides, by which a benchmark knows its weights again."""
-        return getattr(getattr(self.decide, "__self__", self.decide), "digest", None)
+        return self._of_agent("digest")
 
     def reset(self, state: Any, rng: np.random.Generator) -> None:
         if not isinstance(state, TrafficState):
@@ -56,13 +59,19 @@ class CellPolicy:
             as_view(self.view, find_problem(state.problem).env_class().learner_view),
         )
         self._space = self._view.action_space(vars(state)["action_type"], self.discrete)
+        if begin_episode := self._of_agent("begin_episode"):
+            begin_episode(state)
+        self._batched = self.batched or bool(begin_episode)
 
     def act(self, observation: Any, mask: Any) -> Any:
         states = (self._state,)
         views = self._view.observe(states)[0]
-        actions = self.decide(views) if self.batched else [self.decide(view) for view in views]
+        actions = self.decide(views) if self._batched else [self.decide(view) for view in views]
         checked = checked_actions(self._space, actions, (len(views),), by_cell=True)
         return self._view.joint(states, checked[None], self.discrete)[0]
+
+    def _of_agent(self, name: str) -> Any:
+        return getattr(getattr(self.decide, "__self__", self.decide), name, None)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -81,13 +90,15 @@ class _CellRows:
 class CellVectorEnv(TrafficVectorEnv):
     """A native vector environment whose observations, actions and rewards have an axis for the N cells.
 
-    Observations are (num_envs, N, size), and actions and rewards (num_envs, N).
+    Observations are (num_envs, N, size), and actions and rewards (num_envs, N). Gymnasium's wrappers expect
+    one reward for each copy, so put `FlattenCells` under them.
 
     Args:
         env_id: any ID under traffic, such as "prm_env:CoordinatedMuting-v0".
         view: what a cell sees; see `CellPolicy`.
         discrete: a cell's action is one whole number.
-        arguments: those of `gymnasium.make_vec` for that ID, but the defaults are `LEARNERS_REWARD`.
+        arguments: those of `gymnasium.make_vec` for that ID, but for `observer`. The defaults are
+            `LEARNERS_REWARD`.
 
     Attributes:
         cell_observation_space, cell_action_space: of one cell.
@@ -102,6 +113,11 @@ class CellVectorEnv(TrafficVectorEnv):
         discrete: bool = True,
         **arguments: Any,
     ) -> None:
+        if "observer" in arguments:
+            raise InputError(
+                'A cell sees its view, so observer would have no effect. Pass view="features" for its row of '
+                "the default observation, or as view a function from the state to the cells' rows."
+            )
         self._spec_of_id, self.view, self.discrete = (
             _traffic_spec(env_id),
             view,
@@ -120,7 +136,7 @@ class CellVectorEnv(TrafficVectorEnv):
         env = _env_class(spec)(**{**spec.kwargs, **LEARNERS_REWARD, **arguments})
         self._view = view = as_view(self.view, env.learner_view)
         self.cell_observation_space = view.space(env)
-        self.cell_action_space = view.action_space(env.action_type, self.discrete)
+        self.cell_action_space = cell_action_space(view, env, self.discrete)
         env.observer, env._loop_features = _CellRows(view), 0
         env.observation_space = batch_space(self.cell_observation_space, env.shape.n_cells)
         return env
@@ -131,8 +147,13 @@ class CellVectorEnv(TrafficVectorEnv):
         )
         return self._view.joint([env._begun().reported for env in self.envs], checked, self.discrete)
 
-    def _advance(self, *step: Any) -> Any:
-        observations, _, terminated, truncated, infos = super()._advance(*step)
+    def _advance(
+        self, states: list[Simulation], actions: Any, playing: Bools, meanwhile: Callable[[], None]
+    ) -> Any:
+        observations, _, terminated, truncated, infos = super()._advance(states, actions, playing, meanwhile)
+        for i, env in enumerate(self.envs if self.max_episode_steps else ()):
+            if playing[i] and env._steps + 1 == self.max_episode_steps:
+                self._add_info(infos, asdict(states[i].metrics()), i)
         return observations, infos["cell_rewards"].copy(), terminated, truncated, infos
 
     def _observe_all(self, states: list[Simulation], played: list[Simulation | None]) -> Any:

@@ -23,7 +23,7 @@ from prm_env.envs.arguments import pick
 from prm_env.envs.traffic.actions import checked_actions
 from prm_env.envs.traffic.env import TrafficEnv
 from prm_env.envs.traffic.rewards import REWARDS
-from prm_env.envs.traffic.views import as_view
+from prm_env.envs.traffic.views import as_view, cell_action_space
 from prm_env.errors import InputError
 from prm_env.traffic.fading import Singles
 
@@ -77,11 +77,15 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
         kind, scope = reward, reward_scope or ("team" if reward == "queue" else "neighbourhood")
         if isinstance(reward, str) and reward in QUEUE_SCOPES:
             kind, scope = "queue", reward_scope or QUEUE_SCOPES[reward]
+            if reward != "team" and scope != QUEUE_SCOPES[reward]:  # "team" may be the subclass's default
+                raise InputError(
+                    f'reward={reward!r} is a scope already. With reward_scope, pass reward="queue".'
+                )
         self.reward, self.view, self.discrete = reward, view, checks.flag("discrete", discrete)
         self.max_cycles = None if max_cycles is None else checks.count("max_cycles", max_cycles, 1)
         self._view = as_view(view, self.env_class.learner_view)
         self.single = single = self.env_class(reward=kind, reward_scope=scope, **arguments)
-        self._action_space = self._view.action_space(single.action_type, discrete)
+        self._action_space = cell_action_space(self._view, single, discrete)
         self.possible_agents = [f"cell_{i}" for i in range(single.shape.n_cells)]
         self.agents: list[str] = []
         # An object for each agent, so that seeding or sampling one leaves the others alone.

@@ -1,6 +1,7 @@
 """Rewards under traffic. They are written over flows and schedulers, so they hold for either direction.
 
-Each is first computed for every cell. The team's reward is their sum.
+Each is first computed for every cell. The team's reward is their sum, whatever the scope. A scope other than
+"cell" pays a cell's reward to several cells, so what the cells are paid then adds up to another number.
 
 - "queue": minus the file-seconds spent during the step, times `reward_scale`.
 - "rate": the sum over the cell's flows of ln(1 + e / `UNIT_RATE`), where e is the flow's rate in the step,

@@ -27,7 +27,7 @@ class TrafficVectorEnv(BatchedEnv[Simulation]):
         num_envs: the number of copies.
         autoreset_mode: any of Gymnasium's three.
         max_episode_steps: truncates episodes, as in `gymnasium.make`.
-        disable_env_checker: ignored, since no checker wraps the copies.
+        disable_env_checker: False runs Gymnasium's passive checks once, on a spare copy.
     """
 
     env_class: ClassVar[type[TrafficEnv]]
@@ -50,7 +50,7 @@ class TrafficVectorEnv(BatchedEnv[Simulation]):
         self.traffic, self.shape, self.reward_scale = env.traffic, env.shape, env.reward_scale
         self.cell_features = getattr(env, "cell_features", ())
         env.traffic.check_size(env.shape.n_users, env.shape.n_cells, checks.count("num_envs", num_envs, 1))
-        super().__init__(env, num_envs, autoreset_mode, max_episode_steps)
+        super().__init__(env, num_envs, autoreset_mode, max_episode_steps, disable_env_checker)
 
     def _make_env(self, arguments: dict[str, Any]) -> TrafficEnv:
         return self.env_class(**arguments)

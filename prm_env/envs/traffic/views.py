@@ -10,6 +10,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
 
+from prm_env.envs.problems import find_problem
+from prm_env.envs.traffic.observers import TrafficShape
 from prm_env.errors import InputError
 from prm_env.traffic import TrafficState
 from prm_env.traffic.fading import Singles
@@ -59,6 +61,24 @@ class _FollowedView(View):
     def observe(self, states: Sequence[TrafficState]) -> Singles:
         rows = [cached_per_episode(state, self, self.view.follow)() for state in states]
         return np.stack(rows) if len(rows) > 1 else rows[0][None]
+
+
+@dataclass(frozen=True)
+class _FeatureView(View):
+    """Each cell's row of the single agent's default observation."""
+
+    def space(self, env: Any) -> spaces.Box:
+        whole = env.observers["features"].space(env.shape)
+        size = whole.shape[0] // env.shape.n_cells
+        return spaces.Box(whole.low[:size], whole.high[:size])
+
+    def observe(self, states: Sequence[TrafficState]) -> Singles:
+        first = states[0]
+        observer = cached_per_episode(
+            first, self, lambda state: find_problem(state.problem).env_class().observers["features"]
+        )
+        shape = TrafficShape(first.network.n_users, first.network.n_cells, first.traffic.subbands)
+        return np.stack([observer(state, shape) for state in states]).reshape(len(states), shape.n_cells, -1)
 
 
 @dataclass(eq=False)
@@ -121,8 +141,15 @@ def as_view(view: Any, learner_view: View) -> View:
         return _FollowedView(view)
     if callable(view):
         return _FunctionView(view)
-    if isinstance(view, str) and view == "learner":
-        return learner_view
+    if isinstance(view, str) and view in ("learner", "features"):
+        return learner_view if view == "learner" else _FeatureView()
     raise InputError(
-        f'view must be "learner", a CellView, or a function from the state to an array, not {view!r}.'
+        f'view must be "learner", "features", a CellView, or a function of the state, not {view!r}.'
     )
+
+
+def cell_action_space(view: View, env: Any, discrete: bool) -> spaces.Space[Any]:
+    """Of one cell in a per-cell form of this `TrafficEnv`."""
+    if getattr(env, "demand", "equal") != "equal":
+        raise InputError('demand goes with actions="users", which cells cannot play. Leave it out.')
+    return view.action_space(env.action_type, discrete)
