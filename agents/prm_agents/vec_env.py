@@ -1,17 +1,21 @@
 """Stable-Baselines3's kind of vector environment, over the native ones."""
 
 import copy
+import inspect
+import traceback
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self, cast
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from prm_agents.callbacks import KeepBest, LogDelay  # noqa: F401  # users import them from here
 from prm_baselines import ModelPolicy
 from prm_env import InputError
 from prm_env.envs.batched import BatchedEnv
@@ -112,6 +116,7 @@ class CellVecEnv(NativeVecEnv):
 
     So all cells train one policy. Cell j of copy i has the index i·N + j. In an episode's last step every
     cell's `info` holds the fields of `TrafficMetrics`, as for `VecMonitor(info_keywords=("mean_delay",))`.
+    `EvalCallback` and `evaluate_policy` count a cell as an episode, so choose a model with `KeepBest`.
 
     Args:
         seed: copy i first plays the seed `seed + i`. A model's own `seed` replaces it.
@@ -133,16 +138,36 @@ class CellVecEnv(NativeVecEnv):
         if seed is not None:
             self.seed(seed)
 
-    def as_policy(self, model: Any) -> CellPolicy:
-        """A policy in which every cell plays the model's likeliest action. It can be pickled."""
-        if (trained := getattr(model, "action_space", self.action_space)) != self.action_space:
+    def as_policy(self, model: Any, deterministic: bool = True, *, envs: VecEnv | None = None) -> CellPolicy:
+        """A policy in which every cell plays the model. It can be pickled.
+
+        The arguments are those of `ModelPolicy`. Called on a wrapper, such as a loaded `VecNormalize`, it
+        takes that as `envs`.
+        """
+        policy = ModelPolicy(model, deterministic, envs=envs or self)
+        trained = policy.observation_space, policy._network.action_space
+        if trained != (self.observation_space, self.action_space):
             raise InputError(
-                f"The model plays {trained}, but a cell here plays {self.action_space}. "
-                "Call as_policy on a CellVecEnv with the view and arguments of the training."
+                f"The model sees {trained[0]} and plays {trained[1]}, but a cell here sees "
+                f"{self.observation_space} and plays {self.action_space}. Call as_policy on a CellVecEnv "
+                "with the view and arguments of the training, and through its wrappers, as in "
+                "VecFrameStack(envs, n).as_policy(model)."
             )
-        return self.native.as_policy(ModelPolicy(model).act)
+        return self.native.as_policy(policy.act)
+
+    def getattr_recursive(self, name: str) -> Any:
+        """Stable-Baselines3's wrappers forward attributes through this, without saying who asks."""
+        if name == "as_policy" and (wrappers := _running(VecEnvWrapper.getattr_recursive)):
+            return partial(self.as_policy, envs=wrappers[-1]["self"])
+        return getattr(self, name)
 
     def reset(self) -> Any:
+        if any(call["n_eval_episodes"] % self.num_envs for call in _running(evaluate_policy)):
+            warnings.warn(
+                "evaluate_policy and EvalCallback count a cell as an episode, and so score only some cells. "
+                f"Use prm_agents.vec_env.KeepBest, or a multiple of {self.num_envs} as n_eval_episodes.",
+                stacklevel=2,
+            )
         options = self._options[:: self._per_copy]
         views, _ = self.native.reset(seed=self._seeds[: self.native.num_envs], options=options)
         self._reset_seeds()
@@ -172,13 +197,7 @@ class CellVecEnv(NativeVecEnv):
         )
 
 
-class LogDelay(BaseCallback):
-    """Adds `rollout/mean_delay` to a model's log, and so to TensorBoard: `learn(callback=LogDelay())`.
-
-    It is the mean in s over the training episodes that have ended since the last entry.
-    """
-
-    def _on_step(self) -> bool:
-        for i in np.flatnonzero(self.locals["dones"]):
-            self.logger.record_mean("rollout/mean_delay", self.locals["infos"][i]["mean_delay"])
-        return True
+def _running(function: Any) -> list[dict[str, Any]]:
+    """The local variables of the calls of this function that are under way, innermost first."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    return [frame.f_locals for frame in frames if frame.f_code is function.__code__]
