@@ -245,7 +245,7 @@ _LOOPS = {True: (run_ideal_downlink, fade_table), False: (run_stages, amplitude_
 
 @entry
 def _directions_clash(rows: Bools) -> bool:
-    """Whether any of the (n, 2, N·S) rows gives a block to both directions. NumPy would slow a vector step."""
+    """Whether any of the (n, 2, N·S) rows gives a block to both directions. NumPy is too slow here."""
     clash = False
     for i in range(len(rows)):
         for block in range(rows.shape[2]):

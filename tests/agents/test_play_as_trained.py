@@ -9,7 +9,7 @@ import pytest
 import torch
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
 import prm_bench
 from prm_agents.vec_env import CellVecEnv, NativeVecEnv
@@ -169,3 +169,11 @@ def test_a_benchmark_knows_a_per_cell_model_by_its_weights_and_statistics(tmp_pa
     model.get_vec_normalize_env().obs_rms.mean[0] += 1e-9
     with pytest.raises(InputError, match="--redo mine"):
         run({"mine": model})
+
+
+def test_a_model_plays_after_its_workers_have_ended():
+    envs = SubprocVecEnv([partial(gymnasium.make, ID, **SHORT)], start_method="fork")
+    model = PPO("MlpPolicy", envs)
+    expected = played(model)
+    envs.close()
+    assert played(model) == expected

@@ -3,7 +3,7 @@
 import gymnasium
 import numpy as np
 import pytest
-from gymnasium.wrappers.vector import DictInfoToList, NormalizeReward, RecordEpisodeStatistics
+from gymnasium.wrappers.vector import NormalizeReward, RecordEpisodeStatistics
 from registered import actions, make, small
 
 from prm_env import InputError
@@ -21,23 +21,23 @@ def cells(env_id, **arguments):
 @pytest.mark.parametrize(("env_id", "discrete"), [(IDS[0], True), (IDS[0], False), (IDS[1], True)])
 def test_gymnasiums_wrappers_see_each_cell_as_an_environment(env_id, discrete, mode):
     plain, inner = (cells(env_id, discrete=discrete, autoreset_mode=mode) for _ in range(2))
-    flat = DictInfoToList(NormalizeReward(RecordEpisodeStatistics(FlattenCells(inner))))
+    flat = NormalizeReward(RecordEpisodeStatistics(FlattenCells(inner)))
     np.testing.assert_array_equal(flat.reset(seed=0)[0], np.vstack(plain.reset(seed=0)[0]))
     returns = 0
     for action in actions(plain.action_space, 4):
         views, rewards, _, truncated, infos = plain.step(action)
-        seen, scaled, _, ended, listed = flat.step(np.concatenate(action))
+        seen, scaled, _, ended, by_cell = flat.step(np.concatenate(action))
         returns += rewards.ravel()
         assert seen in flat.observation_space and np.concatenate(action) in flat.action_space
         np.testing.assert_array_equal(seen, np.vstack(views))
-        np.testing.assert_allclose(scaled * flat.env.return_rms.var**0.5, rewards.ravel(), rtol=1e-4)
+        np.testing.assert_allclose(scaled * flat.return_rms.var**0.5, rewards.ravel(), rtol=1e-4)
     assert truncated.all() and ended.all() and len(set(returns)) > 1
-    np.testing.assert_allclose([info["episode"]["r"] for info in listed], returns)
-    for i, info in enumerate(listed):
-        own, copys = info.get("final_info", info), infos.get("final_info", infos)
-        assert (own["mean_delay"], own["cell_rewards"]) == (copys["mean_delay"][i // CELLS], rewards.flat[i])
-        if mode == "SameStep":
-            np.testing.assert_array_equal(info["final_obs"], infos["final_obs"][i // CELLS][i % CELLS])
+    np.testing.assert_allclose(by_cell["episode"]["r"], returns)
+    own, of_copies = by_cell.get("final_info", by_cell), infos.get("final_info", infos)
+    assert own["mean_delay"].tolist() == [of_copies["mean_delay"][i // CELLS] for i in range(8)]
+    np.testing.assert_array_equal(own["cell_rewards"], rewards.ravel())
+    if mode == "SameStep":
+        np.testing.assert_array_equal(np.stack(by_cell["final_obs"]), np.vstack(infos["final_obs"]))
 
 
 def test_copies_are_reset_whole_and_may_end_apart():
