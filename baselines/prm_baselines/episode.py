@@ -40,6 +40,13 @@ def play(
     except InputError:
         raise InputError(f"play needs one prm_env environment from gymnasium.make, not {env!r}.") from None
     policy = for_problem(policy, problem.name)
+    # Two observers can give arrays of one shape. Another shape gets the model's own, fuller message.
+    trained, space = getattr(policy, "observation_space", None), env.observation_space
+    if isinstance(trained, gymnasium.spaces.Box) and trained.shape == space.shape and trained != space:
+        raise InputError(
+            f"The policy was trained on observations of {trained}, and this environment gives {space}. Make "
+            "it with the observer of the training, as in -p file.py:model,observer=NAME."
+        )
     # Gymnasium refuses NumPy's integers, which a loop over an array of seeds gives.
     seed = None if seed is None else checks.count("seed", seed)
     given = {name: value for name, value in {"network": network, **options}.items() if value is not None}

@@ -177,3 +177,19 @@ def test_a_model_plays_after_its_workers_have_ended():
     expected = played(model)
     envs.close()
     assert played(model) == expected
+
+
+def test_another_observer_of_the_same_shape_is_refused():
+    arguments = {"seconds": 0.04, "observer": "features"}
+    env, other = (
+        gymnasium.make("CoordinatedMuting-Small-v0"),
+        gymnasium.make("CoordinatedMuting-Small-v0", **arguments),
+    )
+    assert env.observation_space.shape == other.observation_space.shape
+    model = PPO("MlpPolicy", env, device="cpu")
+    with pytest.raises(InputError, match="observer of the training"):
+        play(model, other, 0)
+    results = prm_bench.benchmark(
+        model, problem="CoordinatedMuting-Small-v0", arguments=arguments, networks=1
+    )
+    assert "observer of the training" in results.failures["PPO"][0].error

@@ -52,6 +52,7 @@ VALUES = {
     "duplex": [True, False],
     "fading": [False],
     "file_mb": [0.03],
+    "files": [[(0, 1, 8e4, 0)]],
     "frequency_ghz": [2],
     "gains": [DATA / "gains_db.npy"],
     "generator": OTHERS,
@@ -207,7 +208,7 @@ def test_demand_acts_on_a_muting_set_which_cells_cannot_choose(form):
     if form in list(FORMS)[:3]:
         assert given(MUTING, form, actions="users", demand="bits") != given(MUTING, form, actions="users")
     else:
-        with pytest.raises(InputError, match="demand goes with"):
+        with pytest.warns(UserWarning, match="demand changes nothing"):
             given(MUTING, form, demand="bits")
 
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import prm_agents
 import prm_baselines
-from prm_baselines import ModelPolicy, Policy, as_policy
-from prm_baselines.models import model_of
+from prm_baselines import Policy, as_policy
+from prm_baselines.models import model_of, model_policy
 from prm_baselines.policy import ADAPTERS
 from prm_baselines.registry import make_for
 from prm_env import Problem, environment_id, find_problem, problems
@@ -152,7 +152,7 @@ def _own(where: str, name: str, options: dict[str, Any]) -> Policy:
         except Exception as error:
             raise InputError(f"Cannot make {where}:{name}: {type(error).__name__}: {error}") from error
     if model_of(found) is not None:
-        return ModelPolicy(found, **options) if options else as_policy(found)
+        return model_policy(found, **options)
     if callable(found) and not isinstance(found, Policy):
         _check_options(f"{name}(observation, mask)", found, (None, None), options)
         return as_policy(partial(found, **options) if options else found)

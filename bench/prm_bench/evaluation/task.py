@@ -19,7 +19,7 @@ from prm_bench.evaluation.policies import resolve
 from prm_env import InputError, Problem, checks, find_problem, inputs, make_generator
 from prm_env.envs.arguments import config_settings
 from prm_env.envs.specs import LOADS
-from prm_env.envs.traffic import TrafficEnv
+from prm_env.envs.traffic.env import SNAPSHOT_SETTINGS, TrafficEnv
 from prm_env.inputs.settings import KNOWN
 from prm_env.seeds import SPLITS, split_seeds
 from prm_env.stored_settings import as_settings
@@ -29,7 +29,7 @@ TRAFFIC = {one.name for one in fields(TrafficConfig)} | set(LOADS)
 # How a policy sees, acts and is rewarded. None of these changes the networks, the traffic or the score.
 POLICY_ARGUMENTS = ("observer", "actions", "demand", "discrete", "reward", "reward_scope", "render_mode")
 POLICY_OPTIONS = ("solver", "clairvoyant")
-_SNAPSHOT_ONLY = ("max_demand_mbps", "asymmetry", "traffic_distance", "switchable_share")
+_SNAPSHOT_ONLY = (*SNAPSHOT_SETTINGS, "asymmetry", "traffic_distance", "switchable_share")
 _SET_BY_A_TRACE = (*LOADS, "file_mb", "uplink_share", "load_spread_db")
 
 

@@ -32,8 +32,6 @@ class CoordinatedMutingEnv(TrafficEnv):
     ) -> None:
         if arguments.get("uplink_share") is not None:
             raise InputError("Coordinated muting has no uplink, so no uplink_share. DynamicTDD-v0 has one.")
-        for name in filter(arguments.get, ("max_demand_mbps", "associate_after_fading")):
-            raise InputError(f"{name} describes a snapshot, and has no effect under traffic. Leave it out.")
         super().__init__(**arguments)
         self._set_action_type(MutingAction(self.shape, self.traffic.period_ms, actions, demand, discrete))
         self.actions, self.demand, self.cell_features = actions, demand, column_names(self.shape.subbands)

@@ -60,8 +60,6 @@ class DynamicTDDEnv(TrafficEnv):
         for name in _SNAPSHOT_SETTINGS:
             if settings.get(name) is not None:
                 raise InputError(f"{name} describes a snapshot. Use uplink_share and load_spread_db here.")
-        for name in filter(settings.get, ("max_demand_mbps", "associate_after_fading")):
-            raise InputError(f"{name} describes a snapshot, and has no effect under traffic. Leave it out.")
         return choose_generator(generator, settings, duplex=True)
 
     def _load_for(self, utilisation: float) -> float:

@@ -1,6 +1,7 @@
 """The single environment under traffic."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any, ClassVar
@@ -37,6 +38,7 @@ from prm_env.traffic.episode_inputs import check_directions
 from prm_env.traffic.utilisation import load_for
 from prm_env.viewer import TrafficFrame, Viewer
 
+SNAPSHOT_SETTINGS = ("max_demand_mbps", "associate_after_fading")
 _FLOAT32 = np.dtype(np.float32)
 _CONFIG = {field.name: field.default for field in fields(TrafficConfig)}
 
@@ -125,6 +127,8 @@ class TrafficEnv(SingleEnv[Simulation]):
                 raise InputError("files says which user gets what, so leave load_spread_db out.")
             config.setdefault("load_mbps", 0)
         self.traffic, self._given = TrafficConfig(**{**self.defaults, **config}), config
+        for name in filter(settings.get, SNAPSHOT_SETTINGS):
+            warnings.warn(f"Under traffic, {name} changes nothing.", stacklevel=2)
         self._reward = TrafficReward(reward, reward_scope)
         self._plain_reward = self._reward == TrafficReward("queue", "cell") and not self.traffic.duplex
         self.observer = pick("observer", observer, self.observers)

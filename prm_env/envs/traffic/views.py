@@ -1,5 +1,6 @@
 """A view is what one cell sees. It may also give the cell's action a meaning of its own."""
 
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -151,5 +152,5 @@ def as_view(view: Any, learner_view: View) -> View:
 def cell_action_space(view: View, env: Any, discrete: bool) -> spaces.Space[Any]:
     """Of one cell in a per-cell form of this `TrafficEnv`."""
     if getattr(env, "demand", "equal") != "equal":
-        raise InputError('demand goes with actions="users", which cells cannot play. Leave it out.')
+        warnings.warn('Since cells cannot play actions="users", demand changes nothing.', stacklevel=2)
     return view.action_space(env.action_type, discrete)
