@@ -65,6 +65,13 @@ def make_generator(*, duplex: bool | None = None, **settings: Any) -> Generator:
     (generator, request), report = read_or_propose(attempt, request.reading)
     if "tilt_deg" in settings and not _tilt_acts(generator):
         report.warn("Every cell has a tilt of its own or no sector, so --tilt (tilt_deg) changes nothing.")
+    if "sites" in settings and generator.duplex and "isolation_db" not in settings:
+        assumed = (
+            f"Cells are assumed to be isolated from each other by {vars(generator)['isolation_db']:g} dB"
+        )
+        report.warn(
+            f"{assumed}. That decides what opposite directions gain, so state --isolation (isolation_db)."
+        )
     if by_place:
         generator = places.split_by_place(generator, request.settings.get("n_users"), report)
     if counters or request.load:

@@ -19,9 +19,10 @@ from prm_env.inputs.request import Request
 from prm_env.network import CrossLinks, Geometry, Network
 from prm_env.tables.source import FilePath, Source, read_source
 
-FORMAT, VERSION = "prm-env network", 3
+FORMAT, VERSION = "prm-env network", 4
 # A network is written in the oldest version that has all its fields, so that older releases can read it.
 _SINCE = {"geometry.wrap_m": 2, "geometry.backdrop": 2, "geometry.in_pixels": 2, "cell_load": 3}
+_SINCE["cross.user_boost"] = 4
 # Room for the largest network that can be built, so that whatever was saved can be loaded.
 MAX_SAVED_BYTES = 2 * 2**30
 _PARTS = {"cross": CrossLinks, "geometry": Geometry}

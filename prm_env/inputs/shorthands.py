@@ -38,6 +38,8 @@ def expanded(given: Mapping[str, Any]) -> dict[str, Any]:
             settings.setdefault("n_users", preset.users_per_cell * n_cells)
         if settings["layout"].wrap_m is not None and "margin_m" in settings:
             raise InputError("A layout that wraps around has no margin. Leave margin_m out.")
+    if settings.get("near_sites") and "margin_m" in settings:
+        raise InputError("With near_sites, the sites' distances say where users are. Leave margin_m out.")
     if preset or {"propagation", "frequency_ghz"} & set(settings):
         model = _model(preset, settings.get("propagation", {}))
         if "frequency_ghz" in settings:

@@ -54,12 +54,16 @@ class CrossLinks(Validated):
         cell_noise: (N,) noise spectral density at a cell's receiver, W/Hz.
         cell_gain: (N, N) power gain to the row's cell from the column's cell.
         user_gain: (K, K) power gain to the row's user from the column's user.
+        user_boost: (K,) the most by which a user's density rises on a grant narrower than the band: what
+            power control asks of it, over `user_psd`. It is 1 for a user below its power limit.
     """
 
     user_psd: Floats
     cell_noise: Floats
     cell_gain: Floats
     user_gain: Floats
+    # Stored runs know a network by its compared fields, which the first releases fixed.
+    user_boost: Floats | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         k, n = np.size(self.user_psd), np.size(self.cell_noise)
@@ -69,6 +73,8 @@ class CrossLinks(Validated):
             cell_gain=checks.magnitudes("cell_gain", self.cell_gain, (n, n), zero=True),
             user_gain=checks.magnitudes("user_gain", self.user_gain, (k, k), zero=True),
         )
+        if self.user_boost is not None:
+            self._set(user_boost=checks.magnitudes("user_boost", self.user_boost, (k,), zero=False))
 
 
 @dataclass(frozen=True, eq=False)

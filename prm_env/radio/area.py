@@ -1,15 +1,17 @@
 """Where users are placed, and what happens to one that walks off the edge."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from prm_env.checks import Floats
+from prm_env.checks import Bools, Floats
 from prm_env.errors import InputError
 from prm_env.network import wrap
 from prm_env.radio.layout import Layout
 
 ROUNDS_TO_PLACE = 200
+HEXAGON_RADIUS = 0.525  # of a disc with the area of a hexagonal cell, in distances between sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ class Hotspots:
 
     centres: Floats
     inner_m: float
-    outer_m: float
+    outer_m: Any
 
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         """(n, 2) positions, each uniform over its ring."""
@@ -81,9 +83,44 @@ class Hotspots:
         return np.where(stays, xy + step, xy), np.where(stays, step, -step)
 
 
-def draw_apart(
-    area: Rectangle | Torus, layout: Layout, n: int, apart_m: float, rng: np.random.Generator
-) -> Floats:
+@dataclass(frozen=True, eq=False)
+class NearSites:
+    """A ring around each of the (H, 2) `sites`, out to its own `radius_m`. They get equally many users."""
+
+    sites: Floats
+    radius_m: Floats
+    inner_m: float
+
+    @classmethod
+    def of(cls, layout: Layout, least_distance_m: float, lone_m: float) -> "NearSites":
+        """Each ring has the area of a hexagonal cell at the site's mean distance to its two nearest others.
+
+        For a macro those are macros. Antennas within `least_distance_m` are one site, and a site without any
+        other reaches `lone_m`.
+        """
+        sites, first = np.unique(layout.xy_m, axis=0, return_index=True)
+        apart, pico = np.hypot(*(sites[:, None] - sites).T), layout.pico[first]
+        apart[(apart <= least_distance_m) | (~pico[:, None] & pico)] = np.nan
+        nearest = np.ma.masked_invalid(np.sort(apart, axis=1)[:, :2]).mean(axis=1)
+        radius_m = (HEXAGON_RADIUS * nearest).filled(lone_m)
+        return cls(sites, radius_m, min(least_distance_m, radius_m.min() / 2))
+
+    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        """(n, 2) positions, each uniform over its ring."""
+        site = np.resize(rng.permutation(len(self.sites)), n)
+        return Hotspots(self.sites[site], self.inner_m, self.radius_m[site]).draw(n, rng)
+
+    def move(self, xy: Floats, step: Floats) -> tuple[Floats, Floats]:
+        """The (n, 2) positions after a step, and the next step. Who would leave all rings turns back."""
+        stays = self.holds(xy + step)[:, None]
+        return np.where(stays, xy + step, xy), np.where(stays, step, -step)
+
+    def holds(self, xy: Floats, stretch: float = 1.0) -> Bools:
+        """(n,) which positions lie within `stretch` times its radius of some site."""
+        return (stretch * self.radius_m >= np.hypot(*(xy[:, None] - self.sites).T).T).any(axis=1)
+
+
+def draw_apart(area: Any, layout: Layout, n: int, apart_m: float, rng: np.random.Generator) -> Floats:
     """The layout's positions and then `n` random ones, each at least `apart_m` from all before it."""
     xy, waiting = np.concatenate([layout.xy_m, np.zeros((n, 2))]), len(layout) + np.arange(n)
     for _ in range(ROUNDS_TO_PLACE):

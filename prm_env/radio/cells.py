@@ -76,14 +76,16 @@ class Cells:
         behind = np.radians(self.azimuth_deg + 180)[:, None]
         return np.where((east == 0) & (north == 0), behind, np.arctan2(east, north))
 
-    def uplink_psd(self, serving: Ints, own_gain: Floats, bandwidth_hz: float) -> Floats:
-        """(K,) W/Hz by fractional power control on the long-term coupling loss.
+    def uplink_power(self, serving: Ints, own_gain: Floats, bandwidth_hz: float) -> dict[str, Floats]:
+        """`CrossLinks.user_psd` and `user_boost`, by fractional power control on the long-term loss.
 
-        The density is fixed before the share is known, so the cap holds for a user on the whole band.
+        The density is that of a user on the whole band, within its power limit.
         """
         loss_db = -10 * np.log10(own_gain)
         block_dbm = self.by_type("uplink_p0_dbm")[serving] + self.by_type("uplink_alpha")[serving] * loss_db
-        return np.minimum(watts(block_dbm) / BLOCK_HZ, watts(self.radio.user_power_dbm) / bandwidth_hz)
+        asked = watts(block_dbm) / BLOCK_HZ
+        psd = np.minimum(asked, watts(self.radio.user_power_dbm) / bandwidth_hz)
+        return {"user_psd": psd, "user_boost": asked / psd}
 
 
 @entry

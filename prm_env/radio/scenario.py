@@ -15,7 +15,7 @@ from prm_env.network import CrossLinks, Geometry, Network
 from prm_env.network.neighbours import strongest_neighbours
 from prm_env.network.size import check_size
 from prm_env.radio import traffic
-from prm_env.radio.area import Hotspots, Rectangle, Torus, area_of, draw_apart
+from prm_env.radio.area import Hotspots, NearSites, Rectangle, Torus, area_of, draw_apart
 from prm_env.radio.cells import Cells
 from prm_env.radio.constants import Radio, from_db, watts
 from prm_env.radio.layout import Layout, Users, hexagonal_layout
@@ -65,6 +65,7 @@ class Scenario:
         propagation: another model than that, such as `UMa()`.
         hotspot_m: if given, users are shared evenly among the sites and stay within this distance of theirs,
             and random picos stand at least this far from other cells.
+        near_sites: users are shared evenly among the fixed sites, each within about half the way to the next.
     """
 
     n_users: int = None  # type: ignore[assignment]
@@ -87,6 +88,7 @@ class Scenario:
     radio: Radio = field(default_factory=Radio)
     propagation: Propagation | None = field(default=None, metadata={"omit_default": True})
     hotspot_m: float | None = field(default=None, metadata={"omit_default": True})
+    near_sites: bool = field(default=False, metadata={"omit_default": True})
 
     def __post_init__(self) -> None:
         kinds = {"layout": Layout, "radio": Radio, "users": Users | None, "propagation": Propagation | None}
@@ -112,8 +114,10 @@ class Scenario:
             checks.number(name, getattr(self, name), 0, 200)
         for name in ("uplink_share", "asymmetry", "switchable_share"):
             checks.number(name, getattr(self, name), 0, 1)
-        for name in ("fading", "associate_after_fading", "duplex"):
+        for name in ("fading", "associate_after_fading", "duplex", "near_sites"):
             checks.flag(name, getattr(self, name))
+        if self.near_sites and (self.users or self.hotspot_m or self.layout.wrap_m is not None):
+            raise InputError("near_sites places the users, and so do a user file, hotspots and wrap-around.")
         if self.traffic_distance is not None:
             checks.number("traffic_distance", self.traffic_distance, 0, math.sqrt(2))
         check_size(self.n_users, self.n_cells, pairs=self.duplex)
@@ -135,11 +139,13 @@ class Scenario:
         return psd, np.full(self.n_users, noise), all(0 < value < math.inf for value in extremes)
 
     @cached_property
-    def area(self) -> Rectangle | Torus:
+    def area(self) -> Rectangle | Torus | NearSites:
         """Where users and picos are placed."""
+        if self.near_sites:
+            return NearSites.of(self.layout, self.radio.macro.least_distance_m, float(np.max(self.margin_m)))
         return area_of(self.layout, self.margin_m, self.radio.macro.least_distance_m)
 
-    def user_area(self, cell_xy: Floats) -> Rectangle | Torus | Hotspots:
+    def user_area(self, cell_xy: Floats) -> Rectangle | Torus | NearSites | Hotspots:
         """Where the users of a network with cells at (N, 2) are placed, and move."""
         if self.hotspot_m is None or self.users is not None:
             return self.area
@@ -252,7 +258,8 @@ class Scenario:
             fading = np.triu(rng.standard_exponential(user_gain.shape))
             user_gain *= fading + fading.T
         cell_noise = watts(self.radio.thermal_noise_dbm_hz + self._cells.by_type("noise_figure_db"))
-        return CrossLinks(self._uplink_psd(channel.gain, serving), cell_noise, cell_gain, user_gain)
+        power = self._uplink_power(channel.gain, serving)
+        return CrossLinks(cell_noise=cell_noise, cell_gain=cell_gain, user_gain=user_gain, **power)
 
     def moved_cross_links(
         self, cross: CrossLinks, channel: Channel, user_xy: Floats, gain: Floats, serving: Ints
@@ -268,9 +275,9 @@ class Scenario:
             )
         user_gain = from_db(channel.cross_db.user_db(user_xy))
         np.fill_diagonal(user_gain, 0)
-        moved = {"user_psd": self._uplink_psd(gain, serving), "user_gain": user_gain}
+        moved = self._uplink_power(gain, serving) | {"user_gain": user_gain}
         return CrossLinks._unchecked(**vars(cross) | moved)
 
-    def _uplink_psd(self, gain: Floats, serving: Ints) -> Floats:
+    def _uplink_power(self, gain: Floats, serving: Ints) -> dict[str, Floats]:
         own_gain = gain[np.arange(self.n_users), serving]
-        return self._cells.uplink_psd(serving, own_gain, self.bandwidth_mhz * 1e6)
+        return self._cells.uplink_power(serving, own_gain, self.bandwidth_mhz * 1e6)

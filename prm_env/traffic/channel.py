@@ -10,6 +10,7 @@ from prm_env.checks import Floats, Ints
 from prm_env.kernel.simd import TILE, padded
 from prm_env.network import Network
 from prm_env.traffic.fading import Singles
+from prm_env.traffic.link import Link
 
 
 def long_term_snr(network: Network) -> Singles:
@@ -57,6 +58,14 @@ def flow_ends(network: Network) -> tuple[Ints, Ints, Ints]:
     uplink = n + cell, k + cell, padded(n, TILE) + users
     scheduler, receiver, transmitter = np.hstack([(cell, users, cell), uplink])
     return scheduler, receiver, transmitter
+
+
+def most_boost(network: Network, link: Link) -> Floats:
+    """(flows,) the most by which each flow's transmit density rises on a narrow grant."""
+    boost = np.ones((1 + network.duplex, network.n_users))
+    if link.uplink_sinr and network.cross is not None and network.cross.user_boost is not None:
+        boost[1] = network.cross.user_boost
+    return boost.ravel()
 
 
 def reported_transmitters(network: Network, snr: Singles, others: int) -> Ints:

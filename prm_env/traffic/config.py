@@ -7,7 +7,7 @@ from typing import Any
 from prm_env import checks
 from prm_env.errors import InputError, unknown
 from prm_env.network.size import MAX_LINKS
-from prm_env.traffic.link import CQI_MEMORY_MS, LINKS, Link
+from prm_env.traffic.link import CQI_MEMORY_MS, LINKS, Link, checked_link
 from prm_env.traffic.rates import RateCurve
 
 SLOTS_PER_SECOND = 1000
@@ -49,7 +49,7 @@ class TrafficConfig:
         speed_kmh: every user's speed, which also sets the Doppler frequency.
         fading: Rayleigh fading on each link and sub-band.
         hold_ms: how long a fade is held. Channels do not depend on `period_ms`.
-        link: "ideal", "real", a `Link`, or its changed fields, as in {"cqi_delay_ms": 10}.
+        link: "ideal", "real", "nr", a `Link`, or changed fields, as in {"name": "nr", "cqi_delay_ms": 10}.
         antennas: at each receiver: 1, 2 or 4.
         receiver: how it combines them: "irc" rejects interference, and "mrc" maximises the signal.
         warmup_s: played under the reference policy before time 0. If it is above 0, a cool-down
@@ -103,15 +103,7 @@ class TrafficConfig:
             raise InputError("antennas must be 1, 2 or 4, not 3.")
         if not isinstance(self.receiver, str) or self.receiver not in RECEIVERS:
             raise unknown("receiver", self.receiver, RECEIVERS)
-        if isinstance(given := values["link"], dict):
-            for name in set(given) - set(vars(LINKS["real"])):
-                raise unknown("field of link", name, vars(LINKS["real"]))
-            values["link"] = Link(**given)
-        if not isinstance(self.link, Link) and not (isinstance(self.link, str) and self.link in LINKS):
-            raise InputError(
-                'link must be "ideal", "real", a prm_env.traffic.Link, or its changed fields as in '
-                f'{{"cqi_delay_ms": 10}}, not {self.link!r}.'
-            )
+        values["link"] = checked_link(self.link)
 
     @property
     def slots(self) -> int:

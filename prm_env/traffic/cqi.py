@@ -4,6 +4,7 @@ Receivers measure once in every CQI period. In duplex, a cell measures each dire
 slot that has it, and keeps fixed and flexible slots apart, since they hear different interference.
 """
 
+import math
 from typing import Any
 
 from prm_env.compiler import inlined, inner
@@ -20,12 +21,26 @@ def slot_type_of(state: LinkState, slot: int) -> int:
 
 
 @inlined
-def highest_supported(required_sinr: Any, sinr: float) -> int:
+def highest_supported(table: Any, sinr: float) -> int:
     """The last index of a rising table that the SINR reaches, or 0."""
     index = 0
-    for i in range(1, len(required_sinr)):
-        index += required_sinr[i] <= sinr
+    for i in range(1, len(table)):
+        index += table[i] <= sinr
     return index
+
+
+@inlined
+def required_sinr(state: LinkState, efficiency: float) -> float:
+    """`Link.required_sinr`."""
+    return state.gap * (2 ** (efficiency / state.shannon_share) - 1)
+
+
+@inlined
+def _measured_efficiency(state: LinkState, flow: int, sinr: float) -> float:
+    """A CQI's bits a symbol. A cell that sizes uplink grants measures finely, also below the table."""
+    if state.uplink_sinr and state.serving[flow] >= state.n_cells:
+        return min(state.shannon_share * math.log2(1 + sinr / state.gap), state.cqi_efficiency[-1])
+    return state.cqi_efficiency[highest_supported(state.cqi_sinr, sinr)]
 
 
 @inner
@@ -60,6 +75,7 @@ def update_estimates(state: LinkState, table: Any, slot: int, first: int, end: i
         then = slot if state.ideal else measured if measured > newest - CQI_MEMORY_MS else regular
         if state.estimate_slot[flow, slot_type] == then or (duplex and not active[state.serving[flow]]):
             continue
+        memory = state.cqi_filter if state.estimate_slot[flow, slot_type] > then - CQI_MEMORY_MS else 0.0
         state.estimate_slot[flow, slot_type] = then
         fade_time = fade_time_of(state, then)
         ring = then % len(state.on_air)
@@ -68,5 +84,9 @@ def update_estimates(state: LinkState, table: Any, slot: int, first: int, end: i
             if state.ideal:
                 efficiency = compiled_efficiency(received_sinr, SHANNON)
             else:
-                efficiency = state.cqi_efficiency[highest_supported(state.cqi_sinr, received_sinr)]
+                efficiency = _measured_efficiency(state, flow, received_sinr)
+                if memory:
+                    efficiency += memory * (state.estimated_efficiency[flow, slot_type, band] - efficiency)
+                if state.tracks_sinr:
+                    state.estimated_sinr[flow, slot_type, band] = required_sinr(state, efficiency)
             state.estimated_efficiency[flow, slot_type, band] = efficiency

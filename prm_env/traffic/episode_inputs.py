@@ -1,5 +1,6 @@
 """Everything in an episode that no action can change: the network, the files, the fades and the movement."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -78,6 +79,10 @@ def draw_inputs(
     elif network is None:
         network = source(rng)
     _check_network(network, traffic)
+    if traffic.link_model.uplink_sinr and network.cross is not None and network.cross.user_boost is None:
+        warnings.warn(
+            "The network has no cross.user_boost, so no phone's power follows its grant.", stacklevel=2
+        )
     # The next episode must differ even if nothing was drawn for this one's network.
     rng.random()
     k, n = network.n_users, network.n_cells

@@ -2,19 +2,22 @@
 
 - CQI, the channel quality indicator, is a receiver's quantised report of a sub-band's SINR.
 - An MCS, a modulation and coding scheme, sets how many bits a transport block carries in each symbol.
+- The effective SINR is the one figure that stands for a block's sub-bands. EESM, the exponential effective
+  SINR mapping, takes −β · ln(mean of exp(−SINR / β)), where β grows with the block's modulation.
 - HARQ sends a failed block again, and the receiver adds up the copies (Chase combining).
 - The outer loop shifts a flow's SINR estimates until its first transmissions fail at the target rate.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Floats
-from prm_env.errors import InputError
+from prm_env.errors import InputError, unknown
+from prm_env.radio.constants import BLOCK_HZ
 from prm_env.traffic.hashed_random import QUANTILES
 from prm_env.traffic.rates import SHANNON, RateCurve
 
@@ -28,6 +31,11 @@ MCS_EFFICIENCY = (
     0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.6953, 1.9141, 2.1602, 2.4063, 2.5703, 2.7305, 3.0293,
     3.3223, 3.6094, 3.9023, 4.2129, 4.5234, 4.8164, 5.1152, 5.3320, 5.5547, 5.8906, 6.2266, 6.5703, 6.9141,
     7.1602, 7.4063,
+)
+# EESM's β for each of those MCSs, from the link-level simulations of ns-3's NR module.
+EESM_BETA = (
+    1.6, 1.63, 1.67, 1.73, 1.79, 4.27, 4.71, 5.16, 5.66, 6.16, 6.5, 10.97, 12.92, 14.96, 17.06, 19.33, 21.85,
+    24.51, 27.14, 29.94, 56.48, 65.0, 78.58, 92.48, 106.27, 118.74, 126.36, 132.54,
 )
 # fmt: on
 MAX_OFFSET = 100.0  # the outer loop shifts an estimate by at most 20 dB either way
@@ -57,6 +65,12 @@ class Link:
         data_share: the share of the band left by the guard band, control and reference signals.
         guard_share: the share of a downlink slot that is lost if an uplink slot follows.
         covariance_samples: from how many samples IRC estimates the interference; None for exactly.
+        eesm_beta: one for each MCS; None takes the SINR whose capacity is the mean over the sub-bands.
+        cqi_filter: the weight of the earlier estimate against a new CQI, in bits a symbol.
+        least_band_share: a flow leaves a sub-band whose estimate is below this share of its best one's.
+        uplink_sinr_db: a phone at its power limit gets as narrow a grant as reaches this SINR, and its power
+            follows the grant. None spreads its power over the whole band.
+        uplink_least_blocks: the resource blocks of the narrowest such grant.
     """
 
     ideal: bool = False
@@ -74,11 +88,22 @@ class Link:
     data_share: float = 0.68
     guard_share: float = 1 / 7
     covariance_samples: int | None = 12
+    eesm_beta: tuple[float, ...] | None = None
+    cqi_filter: float = 0.0
+    least_band_share: float = 0.0
+    uplink_sinr_db: float | None = None
+    uplink_least_blocks: int = 4
 
     def __post_init__(self) -> None:
         values = vars(self)
         values["ideal"] = checks.flag("ideal", self.ideal)
-        for name in ("cqi_period_ms", "cqi_delay_ms", "harq_round_trip_ms", "harq_transmissions"):
+        for name in (
+            "cqi_period_ms",
+            "cqi_delay_ms",
+            "harq_round_trip_ms",
+            "harq_transmissions",
+            "uplink_least_blocks",
+        ):
             values[name] = checks.count(name, values[name], 1, 100)
         for name in ("cqi_efficiency", "mcs_efficiency"):
             values[name] = _rising(name, values[name])
@@ -86,10 +111,34 @@ class Link:
             values[name] = checks.number(name, values[name], *limits)
         if self.covariance_samples is not None:
             values["covariance_samples"] = checks.count("covariance_samples", self.covariance_samples, 4)
+        if self.uplink_sinr_db is not None:
+            values["uplink_sinr_db"] = checks.number("uplink_sinr_db", self.uplink_sinr_db, -20, 30)
+        if self.eesm_beta is not None:
+            beta = checks.magnitudes("eesm_beta", self.eesm_beta, (len(self.mcs_efficiency),), zero=False)
+            if (np.diff(beta) < 0).any():
+                raise InputError("eesm_beta must not fall from one MCS to the next.")
+            values["eesm_beta"] = tuple(beta.tolist())
 
     @property
     def gap(self) -> float:
         return 10 ** (self.gap_db / 10)
+
+    @property
+    def nearest_name(self) -> str:
+        """The link of `LINKS` from which the fewest fields differ."""
+        names = [name for name, link in LINKS.items() if link.ideal == self.ideal]
+        return min(
+            names, key=lambda name: sum(one != vars(LINKS[name])[key] for key, one in vars(self).items())
+        )
+
+    @property
+    def uplink_sinr(self) -> float:
+        """`uplink_sinr_db` as a ratio; 0 where a phone's power does not follow its grant."""
+        return 0.0 if self.ideal or self.uplink_sinr_db is None else 10 ** (self.uplink_sinr_db / 10)
+
+    def least_width(self, subband_hz: float) -> float:
+        """The share of a sub-band that the narrowest grant takes."""
+        return min(1.0, self.uplink_least_blocks * BLOCK_HZ / subband_hz)
 
     @property
     def rate_curve(self) -> RateCurve:
@@ -130,6 +179,8 @@ _LIMITS = {
     "outer_loop_step_db": (0, 10),
     "data_share": (0.01, 1),
     "guard_share": (0, 0.9),
+    "cqi_filter": (0, 0.99),
+    "least_band_share": (0, 1),
 }
 
 
@@ -140,4 +191,32 @@ def _rising(name: str, values: Any) -> tuple[float, ...]:
     return tuple(table.tolist())
 
 
-LINKS = {"ideal": Link(ideal=True), "real": Link()}
+# The filter, the outer loop and both thresholds are tuned for the policies without coordination.
+NR = Link(
+    cqi_period_ms=2,
+    cqi_delay_ms=3,
+    harq_round_trip_ms=4,
+    eesm_beta=EESM_BETA,
+    cqi_filter=0.3,
+    outer_loop_step_db=0.01,
+    target_error_rate=0.15,
+    least_band_share=0.35,
+    uplink_sinr_db=-3.0,
+)
+LINKS = {"ideal": Link(ideal=True), "real": Link(), "nr": NR}
+
+
+def checked_link(link: Any) -> Link | str:
+    """A name in `LINKS` or a `Link`. A dict holds changed fields of "real", or of the link that it names."""
+    if isinstance(link, dict):
+        changes = dict(link)
+        base = checked_link(changes.pop("name", "real"))
+        for name in set(changes) - set(vars(NR)):
+            raise unknown("field of link", name, ["name", *vars(NR)])
+        return replace(LINKS[base] if isinstance(base, str) else base, **changes)
+    if not isinstance(link, Link) and not (isinstance(link, str) and link in LINKS):
+        raise InputError(
+            'link must be "ideal", "real", "nr", a prm_env.traffic.Link, or changed fields as in '
+            f'{{"name": "nr", "cqi_delay_ms": 10}}, not {link!r}.'
+        )
+    return link

@@ -21,8 +21,8 @@ from prm_env.traffic.link import SATURATION
 # The columns of a flow's row in a report.
 FILES, HEAD_BITS, QUEUED_BITS, AGE, AVERAGE = range(5)
 # The columns of a failed transport block: when it may be sent again, where it begins in its flow, its bits,
-# the SINR that it needs and that it has gathered, its sub-bands, its share of a slot, and its transmissions.
-DUE, FIRST_BIT, BITS, REQUIRED_SINR, COMBINED_SINR, BANDS, DURATION, ATTEMPTS = range(8)
+# its MCS, the SINR that it has gathered, its sub-bands, its share of their symbols, and its transmissions.
+DUE, FIRST_BIT, BITS, MCS, COMBINED_SINR, BANDS, DURATION, ATTEMPTS = range(8)
 NO_SLOT = -(2**40)
 NORMAL_QUANTILES = np.array([*map(NormalDist().inv_cdf, QUANTILES.tolist())])
 
@@ -157,9 +157,17 @@ class LinkState(SimulatorState):
     grant_bands = Array(np.uint64, "Q")  # by flow, a bit for each sub-band
     wants_bands = Array(np.bool_, "Q")  # whether it has new bits that its grant does not cover
     retransmits = Array(np.bool_, "Q")  # whether the grant is for a failed block
+    least_band_share = Constant(float)
+
+    # The uplink's power. A boost multiplies a transmitter's density, and is 1 unless that follows the grant.
+    uplink_sinr = Constant(float)  # 0 if it does not
+    least_width = Constant(float)
+    most_boost = Array(np.float64, "Q")
+    grant_boost = Array(np.float64, "Q")
+    grant_width = Array(np.float64, "Q")  # the share of its one sub-band that a narrow grant takes
 
     # Who transmits, in a ring of slots.
-    on_air = Matrix(np.float32, "H", "S", "T")  # 1 or 0
+    on_air = Matrix(np.float32, "H", "S", "T")  # the mean power on the sub-band, over its usual density
     cell_on_air = Matrix(np.int32, "H", "S", "Np")  # the transmitter in each cell, or -1
     tiles_on_air = Matrix(np.uint32, "H", "S", "tiles")  # the first `n_tiles` hold all that transmit
     n_tiles = Matrix(np.uint32, "H", "S")
@@ -181,9 +189,13 @@ class LinkState(SimulatorState):
     cqi_slot = Matrix(np.int64, "M", 2)  # the slot of the newest measurement that has come in
     estimate_slot = Matrix(np.int64, "Q", 2)  # the slot that `estimated_efficiency` is of
     estimated_efficiency = Matrix(np.float64, "Q", 2, "S")  # bits a symbol
+    estimated_sinr = Matrix(np.float64, "Q", 2, "S")  # the same, kept if `tracks_sinr`
+    tracks_sinr, cqi_filter = Constant(bool), Constant(float)
 
     # Link adaptation and HARQ.
     mcs_efficiency, mcs_sinr = Array(np.float64, "MCS"), Array(np.float64, "MCS")
+    eesm_beta = Array(np.float64, "MCS")  # 0 without EESM
+    band_sinr, band_estimate = Array(np.float64, "S"), Array(np.float64, "S")  # scratch: a grant's sub-bands
     shannon_share, gap, saturation = Constant(float), Constant(float), Constant(float)
     data_share, guard_share = Constant(float), Constant(float)
     nack_factor, ack_factor = Constant(float), Constant(float)
@@ -226,7 +238,11 @@ class LinkState(SimulatorState):
         self.data_share, self.guard_share = link.data_share, link.guard_share
         self.nack_factor, self.ack_factor = link.outer_loop_factors()
         self.decoding_thresholds[:] = link.decoding_thresholds()
-        self.outer_loop_factor[:] = 1
+        self.outer_loop_factor[:] = self.most_boost[:] = self.grant_boost[:] = self.grant_width[:] = 1
+        self.eesm_beta[:], self.cqi_filter = link.eesm_beta or 0.0, link.cqi_filter
+        self.least_band_share, self.uplink_sinr = link.least_band_share, link.uplink_sinr * traffic.duplex
+        self.least_width = link.least_width(inputs.network.bandwidth / traffic.subbands)
+        self.tracks_sinr = bool(link.eesm_beta or self.uplink_sinr)
         self.requeued_offset[:] = np.inf
         self.report_noise[:] = 10 ** (traffic.fading * traffic.report_noise_db / 10 * NORMAL_QUANTILES)
 

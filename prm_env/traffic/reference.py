@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from prm_env.checks import Bools, Floats, Ints
-from prm_env.traffic.channel import flow_ends, link_snr
+from prm_env.traffic.channel import flow_ends, link_snr, most_boost
 from prm_env.traffic.config import (
     AVERAGE_WEIGHT,
     BIT_TOLERANCE,
@@ -45,8 +45,8 @@ class Reference:
         self.width = self.network.bandwidth / traffic.subbands / SLOTS_PER_SECOND
         self.link = ReferenceLink(traffic.link_model, flows, self.width, inputs.key)
         self._joins, self._admitted, self._flexible = joining_slots(self.arrival), 0, np.array(flexible, int)
-        # For CQIs: the last slots' masks and transmitters, and the slots in which they were measured.
-        self._history: dict[int, tuple[Bools, Ints]] = {}
+        # For CQIs: the last slots' masks, transmitters and powers, and the slots of the measurements.
+        self._history: dict[int, tuple[Bools, Ints, Floats]] = {}
         self._measured, self._estimated = np.full((schedulers, 2), -np.inf), np.full((flows, 2), -np.inf)
         self._cqi = np.zeros((flows, 2, traffic.subbands))
         # On the ideal downlink, a channel is looked up once in each hold.
@@ -103,21 +103,24 @@ class Reference:
         new = (again == 0) & (unsent > BIT_TOLERANCE)
         while new.any() and free.any():
             grants[new] |= self._proportional_fair(flows[new], estimate[new], free)
-            spare = link.spare_bands(grants & new[:, None], estimate, unsent)
+            spare = link.spare_bands(grants & new[:, None], estimate, unsent, self._most_boost[flows])
             grants, new, free = grants & ~spare, new & ~spare.any(axis=1), np.zeros_like(free)
             np.logical_or.at(free, scheduler, spare)
 
         on_air = self._on_air(flows, grants)
-        self._history[self.slot] = allowed.copy(), on_air
+        width, boost = link.uplink_power(grants, estimate, self._most_boost[flows])
+        power, (rows, bands) = np.zeros(on_air.shape), np.nonzero(grants)
+        power[bands, scheduler[rows] % n] = (width * boost)[rows]
+        self._history[self.slot] = allowed.copy(), on_air, power
         self._history.pop(self.slot - self.traffic.history_slots, None)
         turns = np.zeros(len(allowed), bool)
         if self.traffic.duplex and allowed_next is not None:
             turns[:n] = allowed_next[n:].any(axis=1)
         on, sent = grants.any(axis=1), np.zeros(len(flows))
-        sinr = self.sinr(flows[on], on_air, self.slot)
-        duration = 1 - link.model.guard_share * turns[scheduler[on]]
+        sinr = self.sinr(flows[on], on_air, self.slot, power)
+        duration = (1 - link.model.guard_share * turns[scheduler[on]]) * width[on]
         sent[on] = link.transmit(
-            self.slot, slot_type, flows[on], grants[on], sinr, estimate[on], unsent[on], duration
+            self.slot, slot_type, flows[on], grants[on], sinr, estimate[on], unsent[on], duration, boost[on]
         )
         self._deliver(flows[on], link.release_in_order(flows[on]))
         return grants, sent
@@ -138,8 +141,8 @@ class Reference:
         on_air[band, self.scheduler[flows[row]] % self.network.n_cells] = self._transmitter[flows[row]]
         return on_air
 
-    def sinr(self, flows: Ints, on_air: Ints, slot: int) -> Floats:
-        """(flows, S) the SINR against those that transmit in the other cells."""
+    def sinr(self, flows: Ints, on_air: Ints, slot: int, powers: Any = None) -> Floats:
+        """(flows, S) the SINR against those that transmit in the other cells, at (S, N) relative powers."""
         own = self.scheduler[flows] % self.network.n_cells
         if self.traffic.ideal_downlink:
             power, rows = self.channel(flows), np.arange(len(flows))
@@ -154,6 +157,7 @@ class Reference:
             return np.sqrt(self._level[receiver, transmitter], dtype=float)[..., None] * fade
 
         interferers = amplitude(on_air) * ((on_air >= 0) & (cells != own[:, None, None]))[..., None]
+        interferers *= 1 if powers is None else np.sqrt(powers[:, cells, None])
         return combined_sinr(
             amplitude(self._transmitter[flows, None, None])[:, :, 0], interferers, self.traffic
         )
@@ -178,8 +182,11 @@ class Reference:
         due = (slots != self._estimated[flows, slot_type]) & active[self.scheduler[flows]]
         for slot in set(slots[due].tolist()):
             some = flows[due & (slots == slot)]
-            on_air = self._history[slot][1] if slot in self._history else self._on_air(some[:0], allowed[:0])
-            self._cqi[some, slot_type] = self.link.cqi(self.sinr(some, on_air, slot))
+            _, on_air, power = self._history.get(slot) or (None, self._on_air(some[:0], allowed[:0]), None)
+            uplink = self.scheduler[some, None] >= self.network.n_cells
+            cqi = self.link.cqi(self.sinr(some, on_air, slot, power), uplink)
+            memory = model.cqi_filter * (self._estimated[some, slot_type, None] > slot - CQI_MEMORY_MS)
+            self._cqi[some, slot_type] = cqi + memory * (self._cqi[some, slot_type] - cqi)
             self._estimated[some, slot_type] = slot
         return self._cqi[flows, slot_type]
 
@@ -211,3 +218,4 @@ class Reference:
     def _set_network(self, network: Any) -> None:
         self.network, self._level = network, link_snr(network)
         self.scheduler, self._receiver, self._transmitter = flow_ends(network)
+        self._most_boost = most_boost(network, self.traffic.link_model)

@@ -28,7 +28,7 @@ def combined_sinr(wanted: Any, interferers: Any, traffic: TrafficConfig) -> Floa
 class FailedBlock:
     offset: float  # the bits between the front of its queue and its own first bit
     bits: float
-    required_sinr: float
+    mcs: int
     bands: int
     duration: float  # the share of a slot
     combined_sinr: float = 0.0
@@ -56,22 +56,53 @@ class ReferenceLink:
         self.failed: dict[int, deque[FailedBlock]] = defaultdict(deque)
         self._feedback: dict[int, tuple[Ints, int, Floats]] = {}
 
-    def cqi(self, sinr: Floats) -> Floats:
-        """The bits a symbol that a receiver reports."""
-        return self._cqi[np.searchsorted(self._cqi_sinr[1:], sinr, side="right")]
+    def cqi(self, sinr: Floats, uplink: Any = False) -> Floats:
+        """The bits a symbol that a receiver reports. A cell that sizes uplink grants measures them finely."""
+        model, coarse = self.model, self._cqi[np.searchsorted(self._cqi_sinr[1:], sinr, side="right")]
+        fine = np.minimum(model.shannon_share * np.log2(1 + sinr / model.gap), self._cqi[-1])
+        return np.where(uplink & (model.uplink_sinr > 0), fine, coarse)
+
+    def effective_sinr(self, sinr: Floats, grants: Bools) -> Floats:
+        """(flows, MCS) the one SINR that stands for each flow's granted sub-bands, under each MCS."""
+        model, share = self.model, (grants / grants.sum(axis=1, keepdims=True))[..., None]
+        if model.eesm_beta is None:
+            capacity = np.log1p(np.minimum(sinr, SATURATION * self._mcs_sinr[-1]) / model.gap)[..., None]
+            return model.gap * np.expm1((capacity * share).sum(axis=1)).repeat(len(self._mcs), axis=1)
+        beta, lowest = (
+            np.array(model.eesm_beta),
+            sinr.min(axis=1, where=grants, initial=np.inf, keepdims=True),
+        )
+        return lowest - beta * np.log((np.exp(-abs(sinr - lowest)[..., None] / beta) * share).sum(axis=1))
+
+    def uplink_power(self, grants: Bools, estimate: Floats, most_boost: Floats) -> tuple[Floats, Floats]:
+        """Each flow's share of its sub-bands, and its density over the usual one, under TS 38.213."""
+        model, (_, subbands), count = self.model, grants.shape, grants.sum(axis=1).clip(1)
+        if not model.uplink_sinr:
+            return np.ones(len(grants)), np.ones(len(grants))
+        reached = (model.required_sinr(estimate) * grants).sum(axis=1) / model.uplink_sinr
+        useful = subbands * np.maximum(reached, 1 / most_boost)
+        width = np.where(count == 1, useful.clip(model.least_width(1000 * self._width), 1), 1)
+        return width, np.minimum(most_boost, subbands / (count * width))
 
     def bands_to_send_again(self, flows: Ints, slot: int) -> Ints:
         """The sub-bands of each flow's oldest failed block if that is due, and otherwise 0."""
         blocks = (self.failed[flow] for flow in flows.tolist())
         return np.array([some[0].bands if some and some[0].due <= slot else 0 for some in blocks], int)
 
-    def spare_bands(self, grants: Bools, estimate: Floats, unsent: Floats) -> Bools:
-        """Those of the (flows, S) grants that a flow's better ones make needless for its `unsent` bits."""
+    def spare_bands(self, grants: Bools, estimate: Floats, unsent: Floats, most_boost: Floats) -> Bools:
+        """Those of the (flows, S) grants that are too weak, or needless for the flow's `unsent` bits."""
         bits = grants * estimate * self._width * self.model.data_share
         rows, best_first = np.arange(len(bits))[:, None], np.argsort(-bits, axis=1, kind="stable")
         on_better = np.empty_like(bits)
         on_better[rows, best_first] = bits[rows, best_first].cumsum(axis=1) - bits[rows, best_first]
-        return grants & (on_better >= unsent[:, None])
+        weak = estimate < self.model.least_band_share * (grants * estimate).max(axis=1, keepdims=True)
+        if self.model.uplink_sinr:
+            # A phone at its limit spreads its power over its first, second, … best sub-band.
+            count, (_, subbands) = np.arange(1, grants.shape[1] + 1), grants.shape
+            mean = self.model.required_sinr(estimate)[rows, best_first].cumsum(axis=1) / count
+            limited = (count > 1) & (subbands / count < most_boost[:, None])
+            weak[rows, best_first] |= limited & (mean * (subbands / count) < self.model.uplink_sinr)
+        return grants & (weak | (on_better >= unsent[:, None]))
 
     def transmit(
         self,
@@ -83,6 +114,7 @@ class ReferenceLink:
         estimate: Floats,
         unsent: Floats,
         duration: Floats,
+        boost: Any = 1.0,
     ) -> Floats:
         """Send one block for each of the flows on its (flows, S) grants. Returns the bits sent."""
         model, bands, new = self.model, grants.sum(axis=1), self.bands_to_send_again(flows, slot) == 0
@@ -92,15 +124,17 @@ class ReferenceLink:
             self.offset[earlier, earlier_kind] = stepped.clip(1 / MAX_OFFSET, MAX_OFFSET)
 
         # The MCS follows the estimates, and the errors follow the effective SINR that really occurs.
-        expected = (
-            model.required_sinr((estimate * grants).sum(axis=1) / bands) * self.offset[flows, slot_type]
-        )
-        mcs = np.searchsorted(self._mcs_sinr[1:], expected * MCS_TOLERANCE, side="right")
+        boost, rows = np.reshape(boost, (-1, 1)), np.arange(len(flows))
+        if model.eesm_beta is None:
+            expected = model.required_sinr((estimate * grants).sum(axis=1) / bands)[:, None] * boost
+        else:
+            expected = self.effective_sinr(model.required_sinr(estimate) * boost, grants)
+        supported = expected * self.offset[flows, slot_type, None] * MCS_TOLERANCE >= self._mcs_sinr
+        mcs = (supported * np.arange(len(self._mcs))).max(axis=1)
         bits = np.minimum(self._mcs[mcs] * bands * duration * self._width * model.data_share, unsent)
-        capacity = np.log1p(np.minimum(sinr, SATURATION * self._mcs_sinr[-1]) / model.gap)
-        effective = model.gap * np.expm1((capacity * grants).sum(axis=1) / bands)
+        effective = self.effective_sinr(sinr * boost, grants)
         margin = self._margins[draw(self._key, slot, flows)]
-        fails = effective < self._mcs_sinr[mcs] * margin
+        fails = effective[rows, mcs] < self._mcs_sinr[mcs] * margin
 
         # The outer loop does not wind up past the ends of the table.
         steps = new & np.where(fails, mcs > 0, mcs < len(self._mcs) - 1)
@@ -119,13 +153,13 @@ class ReferenceLink:
         self.requeued[cleared], self._requeued_offset[cleared] = 0, np.inf
 
         for i in np.flatnonzero(fails | ~new):
-            first = FailedBlock(offset[i], bits[i], self._mcs_sinr[mcs[i]], bands[i], duration[i])
+            first = FailedBlock(offset[i], bits[i], mcs[i], bands[i], duration[i])
             block = first if new[i] else self.failed[flows[i]].popleft()
-            block.combined_sinr += effective[i] * min(
+            block.combined_sinr += effective[i, block.mcs] * min(
                 bands[i] * duration[i] / (block.bands * block.duration), 1
             )
             bits[i] = block.bits
-            self._harq(slot, flows[i], block, block.combined_sinr < block.required_sinr * margin[i])
+            self._harq(slot, flows[i], block, block.combined_sinr < self._mcs_sinr[block.mcs] * margin[i])
         return bits
 
     def _harq(self, slot: int, flow: int, block: FailedBlock, fails: bool) -> None:

@@ -46,7 +46,7 @@ def schedule(state: LinkState, allowed: Any, slot: int, slot_type: int, first: i
             free = _NONE if state.ideal else _release_spare_bands(state, slot_type, first, last)
         for i in range(first, last):
             if state.grant_bands[state.waiting[i]]:
-                _commit_grant(state, ring, state.waiting[i])
+                _commit_grant(state, ring, slot_type, state.waiting[i])
         first = last
 
 
@@ -93,32 +93,82 @@ def _proportional_fair(state: LinkState, slot_type: int, free: Any, first: int, 
 
 @inlined
 def _release_spare_bands(state: LinkState, slot_type: int, first: int, last: int) -> Any:
-    """Leave each flow as many of its best sub-bands as its bits need by its estimates. Returns the others."""
+    """Leave each flow as many of its best sub-bands as its bits need and can use. Returns the others."""
     released, symbols = _NONE, state.block_symbols * state.data_share
     most_bits = state.subbands * state.cqi_efficiency[-1] * symbols
     for i in range(first, last):
         flow = state.waiting[i]
-        spare, needed = state.grant_bands[flow], unsent_bits(state, flow)
-        if state.wants_bands[flow] and needed < most_bits:
+        if not (state.wants_bands[flow] and state.grant_bands[flow]):
+            continue
+        spare, needed = _NONE, unsent_bits(state, flow)
+        if needed < most_bits:
+            spare = state.grant_bands[flow]
             while spare and needed > 0:
                 band = _best_band(state, flow, slot_type, spare)
                 spare = spare ^ _ONE << np.uint64(band)
                 needed = needed - state.estimated_efficiency[flow, slot_type, band] * symbols
-            state.grant_bands[flow] ^= spare
-            state.wants_bands[flow] = not spare
-            released |= spare
+        if state.least_band_share:
+            spare |= _weak_bands(state, flow, slot_type)
+        if state.most_boost[flow] > 1:
+            spare |= _bands_past_power(state, flow, slot_type)
+        state.grant_bands[flow] ^= spare
+        state.wants_bands[flow] = not spare
+        released |= spare
     return released
 
 
 @inlined
-def _commit_grant(state: LinkState, ring: int, flow: int) -> None:
+def _weak_bands(state: LinkState, flow: int, slot_type: int) -> Any:
+    """The granted sub-bands that are so far below the flow's best that they would shrink its block."""
+    best, weak = _best_band(state, flow, slot_type, state.grant_bands[flow]), _NONE
+    least = state.least_band_share * state.estimated_efficiency[flow, slot_type, best]
+    for band in range(state.subbands):
+        weak |= np.uint64(state.estimated_efficiency[flow, slot_type, band] < least) << np.uint64(band)
+    return weak & state.grant_bands[flow]
+
+
+@inner
+def _bands_past_power(state: LinkState, flow: int, slot_type: int) -> Any:
+    """The granted sub-bands, after its best, that would thin a phone's mean SINR below `uplink_sinr`."""
+    rest, total, count = state.grant_bands[flow], 0.0, 0
+    while rest:
+        band = _best_band(state, flow, slot_type, rest)
+        total, count = total + state.estimated_sinr[flow, slot_type, band], count + 1
+        boost = state.subbands / count
+        if count > 1 and boost < state.most_boost[flow] and total / count * boost < state.uplink_sinr:
+            break
+        rest ^= _ONE << np.uint64(band)
+    return rest
+
+
+@inner
+def _follow_grant(state: LinkState, flow: int, slot_type: int) -> None:
+    """Set a phone's width and density as TS 38.213 does: its power grows with the grant, up to its limit."""
+    count, width = 0, 1.0
+    for band in range(state.subbands):
+        count += has_band(state.grant_bands[flow], band)
+    if count == 1:
+        estimate = state.estimated_sinr[
+            flow, slot_type, _best_band(state, flow, slot_type, state.grant_bands[flow])
+        ]
+        useful = state.subbands * max(estimate / state.uplink_sinr, 1 / state.most_boost[flow])
+        width = min(max(useful, state.least_width), 1.0)
+    state.grant_width[flow] = width
+    state.grant_boost[flow] = min(state.most_boost[flow], state.subbands / (count * width))
+
+
+@inlined
+def _commit_grant(state: LinkState, ring: int, slot_type: int, flow: int) -> None:
     """List a flow's grant, count its blocks, and put its transmitter on air."""
     scheduler = state.serving[flow]
     cell = scheduler - state.n_cells if scheduler >= state.n_cells else scheduler
     state.grants[state.n_grants] = flow
     state.n_grants += 1
+    if state.uplink_sinr:
+        _follow_grant(state, flow, slot_type)
+    power = state.grant_boost[flow] * state.grant_width[flow]
     for band in range(state.subbands):
         if has_band(state.grant_bands[flow], band):
-            put_on_air(state, ring, band, cell, state.transmitter[flow])
+            put_on_air(state, ring, band, cell, state.transmitter[flow], power)
             state.blocks_since_report[scheduler, band] += 1
             state.period_blocks[flow] += 1

@@ -13,7 +13,7 @@ from prm_env.compiler import entry
 from prm_env.errors import InputError
 from prm_env.kernel.threads import share_work, thread_count
 from prm_env.network import Network
-from prm_env.traffic.channel import flow_ends, link_snr, reported_transmitters
+from prm_env.traffic.channel import flow_ends, link_snr, most_boost, reported_transmitters
 from prm_env.traffic.config import SLOTS_PER_SECOND, TrafficConfig
 from prm_env.traffic.counters import Counters
 from prm_env.traffic.episode_inputs import EpisodeInputs
@@ -224,6 +224,7 @@ class Simulation:
         state.mean_snr[:], (state.serving[:], receiver, transmitter) = level, flow_ends(network)
         if isinstance(state, LinkState):
             state.receiver[:], state.transmitter[:] = receiver, transmitter
+            state.most_boost[:] = most_boost(network, self.traffic.link_model)
         self._unreported_networks.append((due, network, level))
 
     def _report_network(self, network: Network, level: Singles) -> None:

@@ -31,10 +31,10 @@ def clear_air(state: LinkState, ring: int) -> None:
 
 
 @inlined
-def put_on_air(state: LinkState, ring: int, band: int, cell: int, transmitter: int) -> None:
-    """Note that a cell, or one of its users, transmits on a sub-band."""
+def put_on_air(state: LinkState, ring: int, band: int, cell: int, transmitter: int, power: float) -> None:
+    """Note that a cell, or one of its users, transmits on a sub-band, at `power` times its usual density."""
     tile, count = transmitter // TILE, state.n_tiles[ring, band]
-    state.on_air[ring, band, transmitter], state.cell_on_air[ring, band, cell] = 1, transmitter
+    state.on_air[ring, band, transmitter], state.cell_on_air[ring, band, cell] = power, transmitter
     for i in range(count - 1, -1, -1):
         if state.tiles_on_air[ring, band, i] == tile:
             return

@@ -11,7 +11,7 @@ from prm_env.traffic.scheduler import schedule
 from prm_env.traffic.sinr import clear_air, fade_time_of, put_on_air
 from prm_env.traffic.transmission import (
     apply_feedback,
-    effective_sinr,
+    measure_grant,
     retransmit,
     transmit_ideal,
     transmit_new,
@@ -51,7 +51,7 @@ def _grant(state: LinkState, table: Any, allowed: Any, slot: int) -> None:
         for cell in range(state.n_cells):
             for band in range(state.subbands):
                 if state.n_waiting_flows[cell] and allowed[cell, band]:
-                    put_on_air(state, 0, band, cell, cell)
+                    put_on_air(state, 0, band, cell, cell, 1.0)
     # A plain 0 would have a type of its own in Numba, which cannot loop over pairs of unlike types.
     for first, end in ((first_uplink, state.n_waiting), (first_uplink * 0, first_uplink)):
         update_estimates(state, table, slot, first, end)
@@ -70,12 +70,12 @@ def _transmit(state: LinkState, table: Any, allowed_next: Any, slot: int) -> boo
         if state.ideal:
             transmit_ideal(state, table, fade_time, slot, flow)
         else:
-            received_sinr, bands = effective_sinr(state, table, fade_time, ring, flow)
+            bands = measure_grant(state, table, fade_time, ring, flow)
             duration = 1 - state.guard_share * _turns_to_uplink(state, allowed_next, state.serving[flow])
             if state.retransmits[flow]:
-                retransmit(state, slot, flow, received_sinr, bands, duration)
+                retransmit(state, slot, flow, bands, duration * state.grant_width[flow])
             else:
-                transmit_new(state, slot, slot_type, flow, received_sinr, bands, duration)
+                transmit_new(state, slot, slot_type, flow, bands, duration * state.grant_width[flow])
         emptied |= state.queue_length[flow] == 0
     update_averages(state)
     return emptied

@@ -22,7 +22,7 @@ from prm_env.traffic.records import (
     DUE,
     DURATION,
     FIRST_BIT,
-    REQUIRED_SINR,
+    MCS,
     LinkState,
 )
 from prm_env.traffic.scheduler import has_band, unsent_bits
@@ -42,34 +42,80 @@ def transmit_ideal(state: LinkState, table: Any, fade_time: FadeTime, slot: int,
 
 
 @inner
-def effective_sinr(
-    state: LinkState, table: Any, fade_time: FadeTime, ring: int, flow: int
-) -> tuple[float, int]:
-    """The one SINR whose capacity is the mean over the granted sub-bands, and their number."""
-    product, count = 1.0, 0
+def measure_grant(state: LinkState, table: Any, fade_time: FadeTime, ring: int, flow: int) -> int:
+    """Put the true SINRs of the granted sub-bands at the front of `band_sinr`, and count them."""
+    count = 0
     for band in range(state.subbands):
         if has_band(state.grant_bands[flow], band):
-            product *= 1 + min(sinr(state, table, fade_time, ring, flow, band), state.saturation) / state.gap
+            state.band_sinr[count] = sinr(state, table, fade_time, ring, flow, band) * state.grant_boost[flow]
             count += 1
+    return count
+
+
+@inlined
+def _effective_sinr(state: LinkState, count: int, mcs: int) -> float:
+    """The one SINR that stands for the first of `band_sinr`: by EESM, or that of their mean capacity."""
+    if state.eesm_beta[mcs]:
+        return _eesm(state.band_sinr, count, state.eesm_beta[mcs])
+    product = 1.0
+    for i in range(count):
+        product *= 1 + min(state.band_sinr[i], state.saturation) / state.gap
     if count == 4 or count == 2:  # roots are much faster than a power
         product = math.sqrt(math.sqrt(product) if count == 4 else product)
     elif count > 1:
         product **= 1 / count
-    return state.gap * (product - 1), count
+    return state.gap * (product - 1)
 
 
 @inner
-def transmit_new(
-    state: LinkState, slot: int, slot_type: int, flow: int, received_sinr: float, bands: int, duration: float
-) -> None:
-    """Send a new transport block that meets the effective SINR `received_sinr`, in this share of a slot."""
+def _eesm(sinrs: Any, count: int, beta: float) -> float:
+    lowest, total = sinrs[0], 0.0
+    for i in range(1, count):
+        lowest = min(lowest, sinrs[i])
+    # Counted from the lowest, the terms cannot all round to 0.
+    for i in range(count):
+        total += math.exp((lowest - sinrs[i]) / beta) if sinrs[i] > lowest else 1.0
+    return lowest - beta * math.log(total / count) if total < count else lowest
+
+
+@inlined
+def _mcs_by_capacity(state: LinkState, slot_type: int, flow: int, bands: int) -> int:
+    """The highest MCS that the mean of the estimates supports, after the outer loop's offset."""
     estimate = 0.0
     for band in range(state.subbands):
         if has_band(state.grant_bands[flow], band):
             estimate += state.estimated_efficiency[flow, slot_type, band]
-    expected = state.gap * (2 ** (estimate / (bands * state.shannon_share)) - 1)
+    expected = state.gap * (2 ** (estimate / (bands * state.shannon_share)) - 1) * state.grant_boost[flow]
     expected *= state.outer_loop_factor[2 * flow + slot_type]
-    mcs = highest_supported(state.mcs_sinr, expected * MCS_TOLERANCE)
+    return highest_supported(state.mcs_sinr, expected * MCS_TOLERANCE)
+
+
+@inner
+def _mcs_by_eesm(state: LinkState, slot_type: int, flow: int) -> int:
+    """The highest MCS that the estimates' EESM under that MCS supports, after the outer loop's offset."""
+    offset, estimate, count = state.outer_loop_factor[2 * flow + slot_type] * MCS_TOLERANCE, 0.0, 0
+    for band in range(state.subbands):
+        if has_band(state.grant_bands[flow], band):
+            state.band_estimate[count] = state.estimated_sinr[flow, slot_type, band] * state.grant_boost[flow]
+            estimate, count = estimate + state.band_estimate[count], count + 1
+    # EESM is at most the mean, and falls with β, so no MCS that this descent skips is supported.
+    mcs = highest_supported(state.mcs_sinr, estimate / count * offset)
+    while mcs:
+        expected = _eesm(state.band_estimate, count, state.eesm_beta[mcs]) * offset
+        if expected >= state.mcs_sinr[mcs]:
+            break
+        mcs = highest_supported(state.mcs_sinr, expected)
+    return mcs
+
+
+@inner
+def transmit_new(state: LinkState, slot: int, slot_type: int, flow: int, bands: int, duration: float) -> None:
+    """Send a new transport block on the measured grant, in this share of its symbols."""
+    if state.eesm_beta[0]:
+        mcs = _mcs_by_eesm(state, slot_type, flow)
+    else:
+        mcs = _mcs_by_capacity(state, slot_type, flow, bands)
+    received_sinr = _effective_sinr(state, bands, mcs)
     size = state.mcs_efficiency[mcs] * bands * duration * state.block_symbols * state.data_share
     bits = min(size, unsent_bits(state, flow))
     offset = min(state.in_flight[flow], state.requeued_offset[flow])
@@ -89,7 +135,7 @@ def transmit_new(
         block = state.harq_buffer[flow, state.n_buffered[flow]]
         block[FIRST_BIT] = offset
         block[BITS] = bits
-        block[REQUIRED_SINR] = state.mcs_sinr[mcs]
+        block[MCS] = mcs
         block[COMBINED_SINR] = received_sinr
         block[BANDS], block[DURATION], block[ATTEMPTS] = bands, duration, 1
         _buffer_or_requeue(state, slot, flow)
@@ -98,9 +144,7 @@ def transmit_new(
 
 
 @inner
-def retransmit(
-    state: LinkState, slot: int, flow: int, received_sinr: float, bands: int, duration: float
-) -> None:
+def retransmit(state: LinkState, slot: int, flow: int, bands: int, duration: float) -> None:
     """Send the oldest failed block again. A copy on fewer resources than the first adds less SINR."""
     blocks, last = state.harq_buffer[flow], state.n_buffered[flow] - 1
     for column in range(blocks.shape[1]):
@@ -109,10 +153,11 @@ def retransmit(
             blocks[i, column] = blocks[i + 1, column]
         blocks[last, column] = oldest
     block, state.n_buffered[flow] = blocks[last], last
+    received_sinr = _effective_sinr(state, bands, int(block[MCS]))
     block[COMBINED_SINR] += received_sinr * min(bands * duration / (block[BANDS] * block[DURATION]), 1.0)
     block[ATTEMPTS] += 1
     state.slot_bits[flow] = block[BITS]
-    if _fails(state, slot, flow, block[COMBINED_SINR], block[REQUIRED_SINR]):
+    if _fails(state, slot, flow, block[COMBINED_SINR], state.mcs_sinr[int(block[MCS])]):
         _buffer_or_requeue(state, slot, flow)
     else:
         _receive(state, slot, flow, block[BITS])

@@ -67,6 +67,7 @@ VALUES = {
     "max_cycles": [1],
     "max_demand_mbps": [1],
     "max_episode_steps": [1],
+    "near_sites": [True],
     "n_envs": [2],
     "n_neighbours": [0],
     "n_picos": [0],

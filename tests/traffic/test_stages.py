@@ -28,6 +28,10 @@ CASES = {
     "ideal, four antennas, no fading": {"antennas": 4, "link": "ideal", "fading": False},
     "duplex": {"uplink_share": 0.4, "speed_kmh": 50, "load_spread_db": 3},
     "duplex, two antennas": {"uplink_share": 0.5, "antennas": 2, "link": HARSH},
+    "nr": {"link": "nr"},
+    "nr, a filter, 13 sub-bands": {"link": {"name": "nr", "cqi_filter": 0.7}, "subbands": 13, "antennas": 2},
+    "nr, weak phones": {"link": "nr", "uplink_share": 0.6, "speed_kmh": 50},
+    "weak phones without EESM": {"link": {"uplink_sinr_db": 6}, "uplink_share": 0.6, "antennas": 2},
     "duplex, ideal": {"uplink_share": 0.4, "link": "ideal"},
 }
 FLEXIBLE = np.array([0, 0, 1, 1, 1, 0, 1], bool)
@@ -49,9 +53,11 @@ def inputs_of(traffic, seed=1, generator=None):
 def test_the_stages_play_as_the_reference(case):
     traffic, rng = TrafficConfig(**REALISTIC | BUSY | CASES[case]), np.random.default_rng(0)
     flexible = FLEXIBLE if traffic.duplex else FLEXIBLE[:1]
-    reference = Reference(inputs_of(traffic), traffic, flexible)
+    walls = small_scenario(24, duplex=True, penetration_loss_db=30) if "weak phones" in case else None
+    reference = Reference(inputs_of(traffic, 1, walls), traffic, flexible)
+    assert not walls or (reference.network.cross.user_boost > 10).any()
     mask = random_mask(rng, traffic, reference.network.n_cells)
-    simulation = Simulation(inputs_of(traffic), traffic, 1.0, mask, flexible)
+    simulation = Simulation(inputs_of(traffic, 1, walls), traffic, 1.0, mask, flexible)
     link, seen = reference.link, np.zeros(2)
     while True:
         before = np.array([link.received, link.transmissions, link.errors]), reference.cost.copy()

@@ -38,6 +38,7 @@ PANELS: dict[str, list[Row]] = {
     "Your own network": [
         ("sites", "--sites", Path, "FILE", "Site list: one row for each sector or site."),
         ("user_file", "--user-file", Path, "FILE", "User positions, and optionally demands."),
+        ("near_sites", "--near-sites", bool, None, "Place users where the sites serve, not all over a box."),
         ("rsrp", "--rsrp", Path, "FILE", "RSRP in dBm: a table, a drive log or a matrix."),
         ("gains", "--gains", Path, "FILE", "Users-by-cells matrix in .npy, .npz or .mat."),
         ("radio_map", "--radio-map", Path, "FILE", "Gains by transmitter, y and x, as from Sionna RT."),

@@ -34,6 +34,8 @@ def traffic(effort: Effort) -> Iterator[Ratio]:
         yield time_ratio(f"NumPy reference / {name} step", numpy, step, ("≥", 10 if env_id == V0 else 30))
         if env_id != V0:
             yield time_ratio(f"{name} step / v0 step", step, v0, ("≤", 8) if env_id == V1 else None)
+            both = in_turns(rounds, partial(_step, _make(env_id, effort, link="nr")), partial(_step, env))
+            yield time_ratio(f"{name} step, NR link / real link", both[0], both[1], ("≤", 1.5))
     yield _vector(effort, rounds)
 
 
