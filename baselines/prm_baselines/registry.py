@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from prm_baselines import tuned
 from prm_baselines.policy import ANY_PROBLEM, ByProblem, Policy, as_policy
-from prm_env import InputError, Problem, find_problem
+from prm_env import InputError, Network, Problem, find_problem
 from prm_env.aliases import present_keywords
 from prm_env.errors import unknown
+from prm_env.traffic import TrafficConfig
 
 BenchmarkOptions = Callable[[Any, Mapping[str, Any]], Mapping[str, Any] | str]
 
@@ -83,8 +85,38 @@ def in_all(
 def make(name: str, **options: Any) -> Policy:
     """A baseline policy, as in `make("successive", trigger=False)` or `make("exhaustive", candidates=10)`.
 
-    Where problems have different policies of this name, the result plays whichever it meets.
+    Where problems have different policies of this name, the result plays whichever it meets. Without
+    options, a baseline under traffic takes those of the nearest tuned set in each episode on a real link.
+    With any option, the others are its problem's defaults.
     """
+    policy = make_as_stated(name, options)
+    for one in () if options else getattr(policy, "policies", {name: policy}).values():
+        if type(one).__module__.startswith(("prm_baselines.coordinated", "prm_baselines.tdd")):
+            vars(one)["_bare"] = name, _options_of(one), _options_of(one)
+    return policy
+
+
+def take_tuned_options(policy: Any, traffic: TrafficConfig, network: Network) -> tuned.TunedSet | None:
+    """Give a policy that `make` made of a bare name the options of the nearest tuned set, and return that.
+
+    A policy whose options have been changed since keeps them.
+    """
+    name, defaults, present = vars(policy).get("_bare", (None, None, None))
+    if present != _options_of(policy):
+        return None
+    if chosen := tuned.nearest(traffic, network):
+        fresh = _construct(name, _entries(chosen.problem)[name].factory, dict(chosen.options.get(name, {})))
+    present = _options_of(fresh) if chosen and type(fresh) is type(policy) else defaults
+    vars(policy).update(present, _bare=(name, defaults, present))
+    return chosen
+
+
+def _options_of(policy: Any) -> dict[str, Any]:
+    return {key: value for key, value in vars(policy).items() if key[0] != "_"}
+
+
+def make_as_stated(name: str, options: dict[str, Any]) -> Policy:
+    """`make`, with the problem's defaults for all that `options` leave open."""
     if name not in _POLICIES:
         raise unknown("policy", name, _POLICIES)
     made: dict[_Entry, Policy | InputError] = {}

@@ -1,11 +1,46 @@
-"""The baselines' tuned options, which are data in `tuned.toml`."""
+"""The baselines' tuned options, which are data in `tuned.toml`, and which set is nearest to an episode."""
 
+import math
 import tomllib
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-TUNED: dict[str, dict[str, Any]] = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+import numpy as np
+
+from prm_env import Network
+from prm_env.traffic import TrafficConfig
+from prm_env.traffic.channel import long_term_snr
+
+SNR_WEIGHT = 1 / 3  # of a dB of SNR against one of SINR, since interference matters more than noise
+
+
+@dataclass(frozen=True)
+class TunedSet:
+    """The options that were tuned on one suite. A baseline that it lacks plays its problem's defaults.
+
+    Attributes:
+        options: by baseline, where they differ from the defaults.
+        link: "real" or "nr". A set without one is played on its own suite only.
+        snr_db, sinr_db: `layout_levels`, as the mean over 20 of the suite's training networks.
+        defaults: whether the problem's defaults were tuned here.
+    """
+
+    suite: str
+    problem: str
+    options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    link: str | None = None
+    antennas: int = 1
+    snr_db: float = 0.0
+    sinr_db: float = 0.0
+    defaults: bool = False
+
+
+SETS = {
+    suite: TunedSet(suite, **table)
+    for suite, table in tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8")).items()
+}
 
 
 def spec(name: str, options: Mapping[str, Any]) -> str:
@@ -15,4 +50,26 @@ def spec(name: str, options: Mapping[str, Any]) -> str:
 
 def specs(suite: str) -> tuple[str, ...]:
     """The baselines that are tuned for a suite, with their options."""
-    return tuple(spec(name, options) for name, options in TUNED.get(suite, {}).items())
+    return tuple(spec(*pair) for pair in SETS[suite].options.items()) if suite in SETS else ()
+
+
+def layout_levels(network: Network) -> tuple[float, float]:
+    """The users' mean long-term SNR, and their mean SINR while every cell transmits, in dB."""
+    snr = long_term_snr(network).astype(float)
+    own = snr[np.arange(network.n_users), network.serving]
+    return 10 * np.log10(own).mean(), 10 * np.log10(own / (1 + np.maximum(snr.sum(axis=1) - own, 0))).mean()
+
+
+def nearest(traffic: TrafficConfig, network: Network) -> TunedSet | None:
+    """The set for these directions with the nearest link, then antennas, then layout; None if it is ideal."""
+    if traffic.link_model.ideal:
+        return None
+    link, (snr_db, sinr_db) = traffic.link_model.nearest_name, layout_levels(network)
+
+    def distance(one: TunedSet) -> tuple[bool, bool, float]:
+        layout = math.hypot(SNR_WEIGHT * (one.snr_db - snr_db), one.sinr_db - sinr_db)
+        return one.link != link, (one.antennas > 1) != (traffic.antennas > 1), layout
+
+    return min(
+        (one for one in SETS.values() if one.link and (one.problem == "tdd") == traffic.duplex), key=distance
+    )

@@ -11,7 +11,7 @@ from prm_env.traffic.files import Files
 STARVED_BPS, STARVED_S = 1e5, 1.0
 MOST_EXTRAPOLATED = 0.25
 # Where there are few files, stable queues can grow by any share of them.
-OVERLOAD, FEW_FILES = 0.1, 10
+OVERLOAD, FEW_FILES, MANY_UNFINISHED = 0.1, 10, 0.15
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,9 @@ class TrafficMetrics:
         # A few overloaded cells add little of all that arrives, but about half of what is left at the end.
         # Stable queues wander by a small multiple of the root of their length.
         steady = added > max(waiting / 4, 4 * math.sqrt(waiting))
-        growing = waiting > FEW_FILES and (steady or self.backlog_growth > OVERLOAD)
+        # A chance burst near the end can add as large a share, but leaves few of all files unfinished.
+        fast = self.backlog_growth > OVERLOAD and self.unfinished > MANY_UNFINISHED
+        growing = waiting > FEW_FILES and (steady or fast)
         return growing or self.extrapolated > MOST_EXTRAPOLATED
 
 

@@ -45,9 +45,26 @@ VALUES = {
         "--steps": "9",
         "--observer": "graph",
     },
-    **{"--trace": "trace.csv", "--rounds": "1"},
+    **{"--trace": "trace.csv", "--rounds": "1", "--vary": "ratio", "--try": "ratio=0.5"},
 }
-RECORDED = {"settings", "scenario", "traffic", "notes", "seed", "seeds", "policy", "problem", "slots", "work"}
+RECORDED = {
+    "settings",
+    "scenario",
+    "traffic",
+    "notes",
+    "seed",
+    "seeds",
+    "policy",
+    "problem",
+    "slots",
+    "work",
+    "assumptions",
+    "task",
+    "tuned_on",
+    "pairs",
+    "checks",
+    "edge_mbps",
+}
 TRAFFIC = "--users 8 --seconds 0.06 --warmup 0.02 --file-size 0.02"
 # Whatever changes what this policy sees changes its actions.
 HASHED = f"-p {Path(__file__).with_name('own_policies.py')}:Hashed"
@@ -125,6 +142,7 @@ def cases():
     )
     busy = f"{TRAFFIC} --users 40 --file-size 0.2 --load 20 --antennas 2"
     yield "train", f"--policy coordinated-v1 {busy} --imitate 1 --episodes 4 --validation 1"
+    yield "tune", f"threshold,ratio=9 {busy} --load 20 --pairs 2 --checks 2"
     yield from (("report", "run"), ("reproduce", ""), ("calibrate", "--networks 1"), ("list", ""))
     yield "speed", "--only schedule --quick"
 

@@ -4,17 +4,21 @@ import csv
 import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
+import pandas as pd
 import pytest
 
 import prm_baselines
 import prm_bench
 import prm_env
 from prm_bench.cli.main import main
-from prm_bench.evaluation.load_study import uncovered_share
+from prm_bench.evaluation.carried_load import carried_loads
+from prm_bench.evaluation.load_study import uncovered_flows
 from prm_env.envs.traffic import TrafficEnv
+from prm_env.traffic import Link
 
 SMALL = {"n_users": 20, "seconds": 0.4, "warmup_s": 0.1, "file_mb": 0.05}
 
@@ -66,7 +70,7 @@ def test_it_flags_overload_and_missing_coverage(monkeypatch):
 def test_coverage_is_judged_without_interference():
     gain, neighbours = np.array([[0.26, 9], [0.24, 0.1], [9, 1]]), ~np.eye(2, dtype=bool)
     network = prm_env.Network(gain, [1, 1], [1, 1, 1], [1, 1, 1], 1e7, [0, 0, 1], neighbours)
-    assert uncovered_share(lambda _: network, [0]) == 1 / 3
+    assert uncovered_flows(lambda _: network, [0], Link()).mean() == 1 / 3
 
 
 @pytest.mark.skipif("PRM_DATA" not in os.environ, reason="PRM_DATA names no folder of real data")
@@ -75,7 +79,7 @@ def test_coverage_is_judged_without_interference():
 def test_a_steep_tilt_leaves_real_sites_users_without_coverage(tilt, warned):
     sites = Path(os.environ["PRM_DATA"], "amsterdam_sites.csv")
     generator = prm_env.make_generator(sites=sites, preset="uma", frequency_ghz=2, tilt_deg=tilt)
-    assert (uncovered_share(generator, range(5)) > 0.01) == warned
+    assert (uncovered_flows(generator, range(5), Link()).mean() > 0.01) == warned
 
 
 @pytest.mark.parametrize(
@@ -85,6 +89,7 @@ def test_a_steep_tilt_leaves_real_sites_users_without_coverage(tilt, warned):
         ("--utilisation 0.2,high", "utilisation must be"),
         ("--utilisation 40", "utilisation must be"),
         ("--problem downlink", "needs traffic"),
+        ("--edge-rate 1 --utilisation 0.2", "two utilisations"),
         ("--out .", "would replace"),
     ],
 )
@@ -110,4 +115,51 @@ def test_under_tdd_each_figure_comes_by_direction(monkeypatch):
     delay = 1e3 * (files.finish - files.arrival)
     parts = {"all": delay, "downlink": delay[~files.uplink], "uplink": delay[files.uplink]}
     assert delays == pytest.approx({name: part.mean() for name, part in parts.items()})
-    assert len(study.tables()) == 9
+    assert len(study.tables()) == 8
+    assert {r["direction"] for r in study.records() if r["measure"] == "user_throughput_5"} == {
+        "downlink",
+        "uplink",
+    }
+
+
+def test_the_carried_load_is_where_the_throughput_crosses_the_rate():
+    def run(load, scales):
+        """Network k's 5% throughput is (1 + k / 10) · 8 Mbit/s, and halves with each `scale` of load."""
+        rows = [
+            {"policy": name, "seed": k, "edge": (1 + k / 10) * 8e6 * 2 ** (-load / scale)}
+            for name, scale in scales.items()
+            for k in range(-2, 3)
+        ]
+        settings, problem = {"traffic": {"load_mbps": load}}, SimpleNamespace(reference="none")
+        return SimpleNamespace(
+            rows=pd.DataFrame(rows),
+            settings=settings,
+            problem=problem,
+            seeds=range(-2, 3),
+            empty_seeds=(),
+            policies=list(scales),
+        )
+
+    runs = [run(load, {"none": 1, "better": 1.25, "best": 9, "worst": 0.2}) for load in (1, 2.2, 3)]
+    none, better, best, worst = carried_loads(runs, "edge", 2)
+    assert (none["load"].value, better["load"].value, better["ratio"].value) == pytest.approx((2, 2.5, 1.25))
+    assert none["load"].low < 2 < none["load"].high
+    assert better["ratio"].high - better["ratio"].low < 1e-9  # paired, the networks' levels cancel
+    assert (best["outside"], worst["outside"], best["load"]) == ("above", "below", None)
+
+
+def test_it_gives_the_carried_load_and_the_coverage_by_direction(monkeypatch):
+    monkeypatch.setattr("prm_env.envs.tdd.DynamicTDDEnv._load_for", lambda _, share: 30 * share)
+    found = {}
+    for link in ("real", "nr"):
+        arguments = SMALL | {"penetration_loss_db": 25, "link": link}
+        found[link] = study = prm_bench.load_study(
+            "static", [0.1, 0.3], problem="tdd", arguments=arguments, networks=3, edge_mbps=1e3
+        )
+        assert [(row["direction"], row["outside"]) for row in study.as_json()["carried"]] == [
+            ("downlink", "below"),
+            ("uplink", "below"),
+        ]
+    real, nr = (found[link].uncovered_by_direction for link in found)
+    assert real["downlink"] == nr["downlink"] <= nr["uplink"] < real["uplink"]
+    assert "--tilt" not in next(line for line in found["real"].remarks() if "in the uplink" in line)

@@ -51,20 +51,11 @@ def test_a_borrowed_policy_is_known_by_its_own_options_and_the_borrowers():
     assert len({str(identity(resolve(spec, problem=COORDINATED))) for spec in specs}) == len(specs)
 
 
-def test_the_descent_finds_the_bottom_of_a_bowl_within_its_limits():
-    def delay(options, seed):
-        return (1 + seed % 5) * np.exp((options["a"] - 1) ** 2 + (options["b"] + 1) ** 2)
-
-    space = {"a": (-5, 5, 0.2), "b": (0, 5, 0.2)}
-    found = traffic_tuning.descend(delay, {"a": 0, "b": 1}, space, range(300))
-    assert found == pytest.approx({"a": 1, "b": 0}, abs=0.1)
-
-
-def test_tuning_keeps_a_change_that_wins_and_drops_one_that_loses(capsys):
+def test_the_released_tuning_script_keeps_a_change_that_wins_and_drops_one_that_loses(capsys):
     options = {"pairs": 0, "checks": 2, "settings": ["seconds=0.3"]}
     traffic_tuning.main("random,chance=0.3", changes=["chance=0.95", "chance=0.1"], **options)
     assert capsys.readouterr().out.splitlines()[-1] == "random,chance=0.95"
-    with pytest.raises(InputError, match="no real option taps"):
+    with pytest.raises(InputError, match="real option of central 'taps'"):
         traffic_tuning.main("central", vary=["taps"], **options)
 
 

@@ -12,7 +12,7 @@ from example_networks import small_scenario
 from registered import actions, assert_same
 
 import prm_baselines
-from prm_env import InputError, Network, Scenario, solve
+from prm_env import InputError, Network, Scenario, solve, split_seeds
 from prm_env.envs.coordinated import TrafficGraphObserver
 from prm_env.traffic import Simulation
 from prm_env.traffic.blanking import blanking_mask
@@ -294,3 +294,15 @@ def test_the_page_lists_the_columns_in_their_order():
         (name, float(half or 0)) for name, half in re.findall(r"\| `(\w+)` \|.*\| ?([\d.]*) \|", tables)
     ]
     assert listed == [*CELL_COLUMNS.items(), *BAND_COLUMNS.items()]
+
+
+def test_a_steady_office_is_seldom_called_overloaded_and_a_flooded_one_is():
+    def share(load_mbps, count):
+        env = gymnasium.make("prm_env:CoordinatedMuting-Office-v1", load_mbps=load_mbps, period_ms=1000)
+        seeds = split_seeds("validation", count)
+        return np.mean(
+            [prm_baselines.play(prm_baselines.make("none"), env, seed).overloaded for seed in seeds]
+        )
+
+    assert share(0.6, 40) <= 0.05
+    assert share(1.4, 5) == 1

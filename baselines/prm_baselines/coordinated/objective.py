@@ -9,6 +9,7 @@ import numpy as np
 from prm_baselines.coordinated.receiver import Receiver
 from prm_baselines.coordinated.search import Objective
 from prm_baselines.options import check_ranges, tunable
+from prm_baselines.registry import take_tuned_options
 from prm_env import checks
 from prm_env.compiler import inner
 from prm_env.envs.traffic.fade_prediction import FadePredictor
@@ -92,6 +93,7 @@ class FairSum:
         self.catch_up = checks.flag("catch_up", self.catch_up)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        take_tuned_options(self, state.traffic, state.network)
         self._state, self._rng, self._fades = state, rng, FadePredictor(state, self.taps)
         traffic = state.traffic
         # From the report to the middle of the period.

@@ -1,7 +1,4 @@
-"""The options that the baselines' names stand for in `CoordinatedMuting-v1`.
-
-`prm_bench.studies.traffic_tuning` found them on the validation seeds of the suite real-link-paper.
-"""
+"""The baselines' defaults in `CoordinatedMuting-v1`, tuned on the validation seeds of real-link-paper."""
 
 from typing import Any
 

@@ -9,6 +9,7 @@ import numpy as np
 from prm_baselines.episode import play
 from prm_baselines.muting.successive import Successive
 from prm_baselines.policy import as_policy, for_problem
+from prm_baselines.registry import take_tuned_options
 from prm_env import InputError, checks
 from prm_env.checks import Bools
 from prm_env.envs import PartialMutingEnv
@@ -50,6 +51,7 @@ class OnWaitingUsers:
         return {"actions": "users"} | ({"demand": self.demand} if self.demand else {})
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        take_tuned_options(self, state.traffic, state.network)
         self._demand = self.demand or state.demand
         if state.actions == "users" and self._demand != state.demand:
             raise InputError(

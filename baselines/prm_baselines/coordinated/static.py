@@ -10,6 +10,7 @@ from prm_baselines.coordinated.forecast import by_band
 from prm_baselines.coordinated.receiver import receiver_of
 from prm_baselines.coordinated.search import Objective, climb
 from prm_baselines.options import check_ranges, tunable
+from prm_baselines.registry import take_tuned_options
 from prm_env import checks
 from prm_env.traffic import Simulation, TrafficState, draw_inputs
 from prm_env.traffic.channel import long_term_snr
@@ -49,6 +50,7 @@ class Static:
         self.candidates = checks.count("candidates", self.candidates, 1, 1000)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        take_tuned_options(self, state.traffic, state.network)
         objective, seed = self._objective(state), int(rng.integers(2**63))
         masks = np.ones((1 + self.candidates, state.network.n_cells, state.traffic.subbands), np.uint8)
         for mask, power in zip(masks[1:], np.linspace(-1, 1, self.candidates + 2)[1:-1], strict=True):

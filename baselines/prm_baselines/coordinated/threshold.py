@@ -7,6 +7,7 @@ import numpy as np
 
 from prm_baselines.coordinated.actions import subband_action
 from prm_baselines.options import check_ranges, tunable
+from prm_baselines.registry import take_tuned_options
 from prm_env.traffic import TrafficState
 
 
@@ -30,6 +31,7 @@ class Threshold:
         check_ranges(self)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        take_tuned_options(self, state.traffic, state.network)
         self._state = state
 
     def act(self, observation: Any, mask: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from prm_baselines.options import check_ranges, tunable
+from prm_baselines.registry import take_tuned_options
 from prm_env import checks
 from prm_env.checks import Floats, Ints
 from prm_env.envs.tdd import pattern_action
@@ -42,6 +43,7 @@ class Adaptive:
         check_ranges(self)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        take_tuned_options(self, state.traffic, state.network)
         self._state, self._patterns, self._time_ms, self._due_ms = state, pattern_action(state), 0, 0
         self._groups = self._grouped(state)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from prm_baselines.options import check_ranges, tunable
+from prm_baselines.registry import take_tuned_options
 from prm_env import checks
 from prm_env.compiler import entry
 from prm_env.envs.tdd import pattern_action
@@ -53,6 +54,7 @@ class Central:
         checks.count("sweeps", self.sweeps, 1, 100)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        take_tuned_options(self, state.traffic, state.network)
         valuation = Valuation(**{one.name: getattr(self, one.name) for one in fields(Valuation)})
         self._state, self._forecaster = state, Forecaster(state, valuation)
         self._slots = self.catch_up * state.traffic.delay_ms

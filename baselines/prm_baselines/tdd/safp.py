@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from prm_baselines.options import check_ranges, tunable
+from prm_baselines.registry import take_tuned_options
 from prm_baselines.tdd.adaptive import nearest_patterns
 from prm_env import CrossLinks, Network, Safp, solve
 from prm_env.checks import Floats, Ints
@@ -53,6 +54,7 @@ class SafpSplit:
         self._solver = Safp(self.starts)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        take_tuned_options(self, state.traffic, state.network)
         self._state, self._patterns = state, pattern_action(state)
         self._solved: tuple[Network | None, bytes] = None, b""
 

@@ -13,7 +13,7 @@ import typer
 from prm_agents.recipes import recipe, recipes
 from prm_bench.cli import running
 from prm_bench.cli.task import TaskOptions, task_options
-from prm_bench.evaluation import policies
+from prm_bench.evaluation import assumptions, policies
 from prm_bench.learning.report import LearningReport
 from prm_bench.learning.runs import learning_curves
 from prm_bench.output.text import terminal
@@ -60,7 +60,11 @@ def learn(
         record = learning_curves(task, named, policies.split(policy or ()), **sizes | where)  # type: ignore[arg-type]
     if task.problem.reference not in (failures := record.failures()):
         report = LearningReport(record)
-        print(json.dumps(report.as_json())) if as_json else report.table().show()
+        if as_json:
+            print(json.dumps(report.as_json()))
+        else:
+            report.table().show()
+            print(*map(terminal, assumptions.lines(report.assumptions)), sep="\n")
         report.draw(out / "curves")
         print(f"The curves are in {terminal(out / 'curves.png')}", file=sys.stderr)
     for name, (first, *_) in failures.items():

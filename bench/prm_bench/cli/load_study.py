@@ -3,7 +3,9 @@
 import contextlib
 import json
 import sys
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from prm_bench.cli import running
 from prm_bench.cli.benchmark import default_folder
@@ -20,6 +22,9 @@ def load_study(
     policy: running.Policies = None,
     skip: running.Skip = None,
     networks: running.Networks = 20,
+    edge_rate: Annotated[
+        float | None, typer.Option(metavar="MBPS", help="Also give the load carried at this 5% throughput.")
+    ] = None,
     split: running.Split = "test",
     first: running.First = 0,
     out: running.Out = None,
@@ -42,11 +47,19 @@ def load_study(
     # What a policy prints must not spoil the JSON.
     with contextlib.redirect_stdout(sys.stderr):
         result = study.load_study(
-            policy, shares, task, skip=skip or (), out=out, redo=redo or (), jobs=jobs, ray=ray, **shared
+            policy,
+            shares,
+            task,
+            edge_mbps=edge_rate,
+            skip=skip or (),
+            out=out,
+            redo=redo or (),
+            jobs=jobs,
+            ray=ray,
+            **shared,
         )
     if as_json:
-        remarks = {"uncovered": result.uncovered, "remarks": result.remarks()}
-        print(json.dumps({"version": study.VERSION, "rows": result.records(), **remarks}, allow_nan=False))
+        print(json.dumps(result.as_json(), allow_nan=False))
     else:
         for table in result.tables():
             table.show()

@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from prm_bench.cli import running
-from prm_bench.evaluation import leaderboard
+from prm_bench.evaluation import assumptions, leaderboard
 from prm_bench.evaluation.results import load
+from prm_bench.output import text
 from prm_env import InputError
 
 
@@ -81,4 +82,8 @@ def _report_sweep(runs: list[Path], setting: str, form: Format, out: Path | None
     if form is Format.TEXT:
         swept.table().show()
     else:
-        print(swept.table().markdown() if form is Format.MARKDOWN else swept.table().latex(), end="")
+        print(swept.table().markdown() if form is Format.MARKDOWN else swept.table().latex())
+    shown = {Format.TEXT: text.terminal, Format.MARKDOWN: text.markdown}.get(form)
+    for value, one in zip(swept.values, swept.runs, strict=True):
+        if said := " ".join(assumptions.lines(leaderboard.assumed(one))):
+            print(shown(f"At {value:g}: {said}") if shown else f"% At {value:g}: {text.terminal(said)}")

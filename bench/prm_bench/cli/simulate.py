@@ -13,6 +13,7 @@ import typer
 import prm_baselines
 from prm_bench.cli.running import Json, OnePolicy, Overwrite, checked_paths, file, progress, show_notes
 from prm_bench.cli.task import TaskOptions, task_options
+from prm_bench.evaluation import assumptions
 from prm_bench.evaluation.task import under_traffic
 from prm_bench.output.text import terminal
 from prm_bench.output.traffic import Frames, summary, write_files
@@ -49,9 +50,9 @@ def simulate(
 
     # A user's own policy may print, and standard output is for the result alone.
     with progress() as say, redirect_stdout(sys.stderr):
-        player, reference = map(task.policy, (policy, task.problem.reference))
         say("Finding the load" if "utilisation" in task.arguments else "Starting")
         task = task.checked()
+        player, reference = map(task.policy, (policy, task.problem.reference))
         compared, frames = (
             prm_baselines.play(reference, task.make_for(reference), seed, watch=_watcher(say)),
             Frames(),
@@ -71,11 +72,14 @@ def simulate(
     played = as_settings(env.traffic) | (
         {"load_mbps": None, "file_mb": None} if "files" in task.arguments else {}
     )
+    assumed = assumptions.as_json(
+        task.conditions(), {policy: assumptions.about(task, player)}, compared.utilisation
+    )
     if as_json:
         names = [*asdict(env.metrics()), *(one.name for one in task.problem.metrics), "overloaded"]
         own, other = ({name: getattr(one, name) for name in names} for one in (episode, compared))
         result = {"version": VERSION, "problem": task.variant or name, "policy": policy, "seed": seed, **own}
-        result |= {"reference": task.problem.reference, "without_muting": other}
+        result |= {"reference": task.problem.reference, "without_muting": other, "assumptions": assumed}
         result |= {
             "traffic": played | {"actions": getattr(env, "actions", None), "trace": options.trace.get("path")}
         }
@@ -83,6 +87,7 @@ def simulate(
         return
     show_notes(task)
     print(summary(task.problem, policy, seed, played, episode, compared))
+    print(*map(terminal, assumptions.lines(assumed)), sep="\n")
     for path in paths:
         print(f"Wrote {terminal(path)}")
 

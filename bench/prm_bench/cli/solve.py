@@ -24,6 +24,7 @@ from prm_bench.cli.running import (
     show_notes,
 )
 from prm_bench.cli.task import TaskOptions, task_options
+from prm_bench.evaluation import assumptions
 from prm_bench.evaluation.task import Task
 from prm_bench.output.outcome import record, summary
 from prm_bench.output.schedule_file import check_schedule_path, write_schedule
@@ -85,8 +86,9 @@ def solve(
 
     # A user's own policy may print, and standard output is for the result alone.
     with progress() as say, redirect_stdout(sys.stderr):
-        episode, frames = _play(task, policy, seed, say, every_frame=gif is not None)
-        result, placed = record(episode, policy, seed), None
+        episode, frames = _play(task, player := task.policy(policy), seed, say, every_frame=gif is not None)
+        assumed = assumptions.as_json(task.conditions(), {policy: assumptions.about(task, player)}, None)
+        result, placed = record(episode, policy, seed) | {"assumptions": assumed}, None
         if on_blocks:
             say("Placing the shares on resource blocks")
             placed, result["schedule"] = _place(episode, slots, seed, rebalance)
@@ -107,15 +109,15 @@ def solve(
         print(json.dumps(result | {"notes": task.notes, "scenario": describe(generator)}, allow_nan=False))
         return
     show_notes(task)
-    print(summary(result))
+    print(summary(result), *map(terminal, assumptions.lines(assumed)), sep="\n")
     for path in paths:
         print(f"Wrote {terminal(path)}")
 
 
 def _play(
-    task: Task, spec: str, seed: int, say: Callable[[str], None], *, every_frame: bool
+    task: Task, policy: Any, seed: int, say: Callable[[str], None], *, every_frame: bool
 ) -> tuple[Episode, list[Frame]]:
-    env = task.make_for(policy := task.policy(spec))
+    env = task.make_for(policy)
     frames: list[Frame] = []
 
     def watch(core: Any) -> None:

@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from prm_baselines import ModelPolicy, Policy, as_policy
-from prm_baselines.policy import for_problem
+from prm_baselines import ModelPolicy, Policy
 from prm_bench import runner
 from prm_bench.evaluation import best_schedules, datasets, suites
 from prm_bench.evaluation.identity import shipped
@@ -110,8 +109,7 @@ def benchmark(
             f"These are {split} networks. Record with --split train what you will train on.", stacklevel=2
         )
     series, trials = [], {}
-    for name, one in named.items():
-        policy = for_problem(one, problem.name)
+    for name, policy in named.items():
         # The baselines and agents were made for the default observation.
         own = task if shipped(policy) and not isinstance(policy, ModelPolicy) else observed
         trials[name] = trial = Trial(own, policy, slots if replay else None)
@@ -146,7 +144,7 @@ def _without(specs: list[str], skip: list[str]) -> list[str]:
 
 
 def _named(
-    policies: Any, defaults: list[str], reference: str, make: Callable[[str], Policy]
+    policies: Any, defaults: list[str], reference: str, make: Callable[[Any], Policy]
 ) -> dict[str, Policy]:
     named = {reference: make(reference)}
     if isinstance(policies, Mapping):
@@ -167,7 +165,7 @@ def _named(
                 if spec not in named:
                     named[spec], specs[spec] = make(spec), spec
         elif name not in named:
-            named[name] = make(one) if isinstance(one, str) else as_policy(one)
+            named[name] = make(one)
             specs[name] = one
         elif specs[name] != one:
             raise InputError(f"Two policies are called {name!r}. Pass a dict that gives each its own name.")

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from prm_bench.evaluation import assumptions
 from prm_bench.evaluation.results import Comparison, Results, Summary
 from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate, geometric_mean
 from prm_bench.output import text
 from prm_bench.output.tables import MISSING, Table
 from prm_env import Metric, Problem
-from prm_env.envs.tdd.metrics import DIRECTIONS
+from prm_env.envs.tdd.metrics import DIRECTIONS, mixed_percentiles
 from prm_env.errors import unknown
 
 FORMAT, VERSION = "prm-benchmark-summary", 1
@@ -64,6 +65,8 @@ def _columns(results: Results, other: str) -> dict[str, Column]:
         "decision": ("Decision", lambda one, _: _duration(one.decision_seconds)),
         "time": ("CPU time", lambda one, _: _duration(one.cpu_seconds)),
     }
+    # A percentile over both directions would hide the weaker one, so it is given by direction only.
+    found |= {name: (found[name][0], lambda *_: "") for name in mixed_percentiles(problem)}
     return found | ({"calls": found["solver_calls"]} if "solver_calls" in found else {})
 
 
@@ -111,7 +114,15 @@ def title(results: Results) -> str:
 
 
 def run_title(settings: dict[str, Any], problem: Problem) -> str:
-    """A stored run's task and networks. Only an unchanged suite goes by its name."""
+    count, start = settings["networks"], settings.get("first")
+    after = f", after the first {start:,}" if start else ""
+    return (
+        f"{task_title(settings, problem)}: {count:,} {settings['split']} network{'s' * (count != 1)}{after}"
+    )
+
+
+def task_title(settings: dict[str, Any], problem: Problem) -> str:
+    """A stored run's task. Only an unchanged suite goes by its name."""
     scenario, given = settings.get("scenario"), settings.get("arguments") or {}
     parts = [f"{scenario[f'n_{key}']:,} {key}" for key in ("users", "cells") if scenario]
     parts.append(settings.get("variant") or problem.name)
@@ -120,10 +131,15 @@ def run_title(settings: dict[str, Any], problem: Problem) -> str:
         parts.append(f"which is {settings['traffic']['load_mbps']:g} Mbit/s a user")
     name = settings.get("suite") or ", ".join(parts)
     name += f" (changed from {origin})" if (origin := settings.get("changed_from")) else ""
-    name += ", muting only" * (problem.toggles and not settings.get("toggles", True))
-    count, start = settings["networks"], settings.get("first")
-    after = f", after the first {start:,}" if start else ""
-    return f"{name}: {count:,} {settings['split']} network{'s' * (count != 1)}{after}"
+    return name + ", muting only" * (problem.toggles and not settings.get("toggles", True))
+
+
+def assumed(results: Results) -> dict[str, Any]:
+    plain = results.summaries.get(results.problem.reference)
+    use = plain.means.get("utilisation") if plain and results.settings.get("traffic") else None
+    return assumptions.as_json(
+        results.settings, {k: one.get("about") for k, one in results.record.series.items()}, use
+    )
 
 
 def gain_title(results: Results) -> str:
@@ -157,8 +173,8 @@ def tables(results: Results, against: str | None = None, columns: Sequence[str] 
     if columns:
         layout = {title(results): list(columns)}
     for name in columns:
-        if name not in known:
-            raise unknown("column", name, known)
+        if name not in (offered := [one for one in known if one not in mixed_percentiles(results.problem)]):
+            raise unknown("column", name, offered)
     pairs = {name: results.compare(name, other) for name in results.summaries}
 
     def rows(names: list[str]) -> Iterator[list[str]]:
@@ -179,8 +195,9 @@ def tables(results: Results, against: str | None = None, columns: Sequence[str] 
 def paired_table(results: Results, policy: str) -> Table:
     """One policy against each of the others, by every measure."""
     policy, rows = results.find(policy), []
+    measures = {k: one for k, one in results.measures.items() if k not in mixed_percentiles(results.problem)}
     for other in results.summaries:
-        pair, *further = (results.compare(policy, other, measure) for measure in results.measures)
+        pair, *further = (results.compare(policy, other, measure) for measure in measures)
         if pair and other != policy:
             wins = f"{pair.wins.map(_percent):.0f}"
             ratios = (
@@ -192,7 +209,7 @@ def paired_table(results: Results, policy: str) -> Table:
             rows.append(
                 [other, f"{pair.networks:,}", f"{pair.ratio:.3f}", wins, f"{pair.ties * 100:.0f}", *ratios]
             )
-    headings = [one.heading for one in results.measures.values()][1:]
+    headings = [one.heading for one in measures.values()][1:]
     return Table(
         f"{policy} on {title(results)}",
         ["Against", "Networks", "Ratio", "Wins, %", "Ties, %", *headings],
@@ -236,7 +253,7 @@ def remarks(results: Results) -> list[str]:
             f"a factor of {figures['bound']:.3f}; the loosest bound is {figures['loosest_bound']:.3f}."
         )
     failures = results.failures
-    lines += cautions(results)
+    lines += assumptions.lines(assumed(results)) + cautions(results)
     for name in results.record.series:
         failed, done = failures.get(name, []), results.record.values(name)
         if failed:
@@ -306,6 +323,7 @@ def as_json(results: Results, against: str | None = None) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         "settings": results.settings,
+        "assumptions": assumed(results),
         "seeds": list(results.seeds),
         "platforms": results.record.platforms,
         "against": other,

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from prm_bench import runner
-from prm_bench.evaluation import leaderboard, statistics, suites
+from prm_bench.evaluation import assumptions, leaderboard, statistics, suites
 from prm_bench.evaluation.benchmarking import benchmark
+from prm_bench.evaluation.carried_load import carried_loads
 from prm_bench.evaluation.results import KIND, Results
 from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate
 from prm_bench.evaluation.task import Task, resolve_task, under_traffic
@@ -22,10 +23,12 @@ from prm_bench.output import drawing, text
 from prm_bench.output.tables import MISSING, Table
 from prm_env import InputError, Metric, checks
 from prm_env.atomic import write_text
+from prm_env.checks import Bools
 from prm_env.envs.specs import LOADS
 from prm_env.envs.tdd.metrics import DIRECTIONS
 from prm_env.inputs.generators import without_fading
-from prm_env.traffic.channel import flow_ends, link_snr
+from prm_env.traffic.channel import flow_ends, link_snr, most_boost
+from prm_env.traffic.link import Link
 
 VERSION = 1
 PROBLEM, UTILISATIONS = "coordinated-v1", (0.2, 0.4, 0.6)
@@ -35,6 +38,10 @@ MEASURES = (
     Metric("mean_delay", "Mean delay", "ms", "lower", 1e3, ",.0f"),
 )
 LEAST_SNR_DB, MOST_UNCOVERED, COVERAGE_NETWORKS = -6.0, 0.01, 10
+_REMEDIES = {
+    "downlink": "Check --tilt, --frequency and where the users are.",
+    "uplink": "A phone's power limits them. Only under --link nr does a narrow grant concentrate it.",
+}
 _RING: dict[str, Any] = {"markersize": 13, "color": "0.4", "fillstyle": "none"}
 
 
@@ -45,10 +52,14 @@ class LoadStudy:
     Attributes:
         runs: a benchmark for each share of the resources that the reference policy should use.
         uncovered: the share of users whose SNR is below −6 dB even without interference.
+        uncovered_by_direction: the same for "downlink" and, under TDD, "uplink".
+        edge_mbps: the 5% user throughput at which `carried` gives each policy's load.
     """
 
     runs: dict[float, Results]
     uncovered: float
+    uncovered_by_direction: dict[str, float] = field(default_factory=dict)
+    edge_mbps: float | None = None
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -58,6 +69,22 @@ class LoadStudy:
         """
         rows = [row for asked, run in self.runs.items() for row in _rows(asked, run)]
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["direction"])
+
+    @cached_property
+    def carried(self) -> list[dict[str, Any]]:
+        """For each direction and policy, the `load` that keeps `edge_mbps`, and its `ratio`."""
+        ways = DIRECTIONS if "uplink_user_throughput_5" in self._first.rows else ("",)
+        return [
+            {"direction": way or "all", **row}
+            for way in (ways if self.edge_mbps else ())
+            for row in carried_loads(
+                [*self.runs.values()], f"{way}_user_throughput_5".lstrip("_"), self.edge_mbps or 0
+            )
+        ]
+
+    def assumptions(self) -> dict[str, Any]:
+        """As in a benchmark, without the use, which the rows give."""
+        return leaderboard.assumed(self._first) | {"use": None}
 
     def tables(self) -> list[Table]:
         """One for each direction and measure."""
@@ -75,7 +102,19 @@ class LoadStudy:
                     for row in rows[rows["measure"] == measure.name].itertuples()
                 ]
                 header = ["Use, load a user", "Policy", "Used", measure.unit, f"× {reference}"]
-                tables.append(Table(measure.heading + f", {direction}" * bool(direction), header, cells, 2))
+                title = measure.heading + f", {direction}" * bool(direction)
+                tables += [Table(title, header, cells, 2)] * bool(cells)
+        carried = [
+            [
+                *(row["direction"], row["policy"]),
+                format(row["load"], ".2f") if row["load"] else f"{row['outside']} the loads played",
+                format(row["ratio"], ".2f") if row["ratio"] else MISSING,
+            ]
+            for row in self.carried
+        ]
+        if carried:
+            title = f"Load carried at a 5% user throughput of {self.edge_mbps:g} Mbit/s"
+            tables.append(Table(title, ["Files", "Policy", "Mbit/s a user", f"× {reference}"], carried, 2))
         return tables
 
     def remarks(self) -> list[str]:
@@ -84,6 +123,7 @@ class LoadStudy:
         lines = [
             f"Brackets hold bootstrap 95% intervals over {count} networks, which are paired for the ratios."
         ]
+        lines += assumptions.lines(self.assumptions())
         if count < FEW_NETWORKS:
             lines.append(f"With fewer than {FEW_NETWORKS} networks, the intervals are too narrow.")
         if self.rows.get("overloaded", np.zeros(1)).any():
@@ -91,19 +131,21 @@ class LoadStudy:
         for asked, run in self.runs.items():
             failed = [f"{name} failed: {rows[0].error}" for name, rows in run.failures.items()]
             lines += [f"At {asked:.0%}: {line}" for line in (*leaderboard.cautions(run), *failed)]
-        if self.uncovered > MOST_UNCOVERED:
-            lines.append(
-                f"{self.uncovered:.1%} of the users have no coverage: their SNR is below "
-                f"{LEAST_SNR_DB:g} dB even without interference. No policy helps them, so they hide gains in "
-                "the 5% throughput. Check --tilt, --frequency and where the users are."
-            )
+        for way, share in self.uncovered_by_direction.items():
+            if share > MOST_UNCOVERED:
+                lines.append(
+                    f"{share:.1%} of the users have no coverage in the {way}: their SNR is below "
+                    f"{LEAST_SNR_DB:g} dB even without interference. No policy helps them, so they hide "
+                    f"gains in the 5% throughput. {_REMEDIES[way]}"
+                )
         return [*lines, *(self._first.settings.get("warnings") or ())]
 
     def figure(self, direction: str = "") -> Any:
         """Each measure against the resource use, and below it its ratio to the reference."""
-        figure, axes = drawing.panels(2, len(MEASURES), size=(11, 6.4))
         rows, policies = self.rows[self.rows["direction"] == direction], self._first.policies
-        for measure, above, below in zip(MEASURES, axes[:3], axes[3:], strict=True):
+        measures = [one for one in MEASURES if one.name in set(rows["measure"])]
+        figure, axes = drawing.panels(2, count := len(measures), size=(11, 6.4))
+        for measure, above, below in zip(measures, axes[:count], axes[count:], strict=True):
             for policy, line in rows[rows["measure"] == measure.name].groupby("policy", sort=False):
                 look = drawing.style(policies.index(policy) if policy in policies else len(policies))
                 for panel, column in ((above, "value"), (below, "ratio")):
@@ -120,13 +162,15 @@ class LoadStudy:
 
     def records(self) -> list[dict[str, Any]]:
         """`rows` as plain values, with each interval's ends under `value_low`, `ratio_high` and so on."""
-        records = [{"version": VERSION, **row} for row in self.rows.to_dict("records")]
-        for record in records:
-            record["direction"] = record["direction"] or "all"
-            for key in ("value", "ratio"):
-                parts = astuple(one) if (one := record.pop(key)) else (None, None, None)
-                record |= dict(zip((key, f"{key}_low", f"{key}_high"), parts, strict=True))
-        return records
+        return [
+            _plain(row | {"direction": row["direction"] or "all"}) for row in self.rows.to_dict("records")
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        found = {"version": VERSION, "rows": self.records(), "uncovered": self.uncovered}
+        found |= {"uncovered_by_direction": self.uncovered_by_direction, "edge_mbps": self.edge_mbps}
+        found |= {"carried": [_plain(row) for row in self.carried], "assumptions": self.assumptions()}
+        return found | {"remarks": self.remarks()}
 
     def write(self, folder: Path) -> None:
         """Write the tables and pictures. They follow from the journals, so replacing them loses nothing."""
@@ -153,6 +197,7 @@ def load_study(
     generator: Any = None,
     arguments: Any = None,
     networks: int = FEW_NETWORKS,
+    edge_mbps: float | None = None,
     out: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> LoadStudy:
@@ -162,6 +207,7 @@ def load_study(
         policies: as for `benchmark`; by default the problem's rival, `central`.
         utilisations: from 0.01 to 0.95.
         suite, problem, generator, arguments: as for `benchmark`, without their load; by default v1.
+        edge_mbps: also give the load that each policy carries at this 5% user throughput.
         out: gets the tables, the pictures and a run for each resource use. The runs that are there resume
             too, and stay in the tables.
         networks, options: as for `benchmark`.
@@ -176,6 +222,8 @@ def load_study(
     shares = sorted({checks.number("utilisation", share, 0.01, 0.95) for share in utilisations})
     if not shares:
         raise InputError("Give at least one utilisation.")
+    if edge_mbps is not None and checks.positive("edge_mbps", edge_mbps) and len(shares) < 2:
+        raise InputError("The carried load is interpolated, so --edge-rate needs at least two utilisations.")
     folder = None if out is None else Path(out)
     stored = [_stored_share(path.parent) for path in folder.glob("use-*/run.json")] if folder else []
     if folder and any(folder.glob("load*.*")) and not stored:
@@ -189,10 +237,24 @@ def load_study(
         runs[share] = benchmark(
             policies or task.problem.rival or "all", _at(task, share), networks=networks, out=own, **options
         )
-    uncovered = uncovered_share(task.generator, runs[shares[0]].seeds[:COVERAGE_NETWORKS])
+    seeds, link = (
+        runs[shares[0]].seeds[:COVERAGE_NETWORKS],
+        task.make(load_mbps=0, utilisation=None).traffic.link_model,
+    )
+    lacking = uncovered_flows(task.generator, seeds, link)
+    by_direction = dict(zip(DIRECTIONS, lacking.mean(axis=1).tolist(), strict=False))
+    study = LoadStudy(dict(sorted(runs.items())), float(lacking.any(axis=0).mean()), by_direction, edge_mbps)
     if folder:
-        LoadStudy(dict(sorted(runs.items())), uncovered).write(folder)
-    return LoadStudy({share: runs[share] for share in shares}, uncovered)
+        study.write(folder)
+    return replace(study, runs={share: runs[share] for share in shares})
+
+
+def _plain(row: dict[str, Any]) -> dict[str, Any]:
+    record = {"version": VERSION, **row}
+    for key in filter(row.__contains__, ("value", "load", "ratio")):
+        parts = astuple(one) if (one := record.pop(key)) else (None, None, None)
+        record |= dict(zip((key, f"{key}_low", f"{key}_high"), parts, strict=True))
+    return record
 
 
 def _stored_share(folder: Path) -> float:
@@ -200,11 +262,13 @@ def _stored_share(folder: Path) -> float:
     return checks.number(f"The utilisation of the run in {folder}", share, 0.01, 0.95)
 
 
-def uncovered_share(generator: Any, seeds: Sequence[int]) -> float:
-    """The share of users whose long-term SNR is below `LEAST_SNR_DB`, in either direction that they use."""
-    networks = map(without_fading(generator), seeds)
-    snr = [link_snr(one)[flow_ends(one)[1:]].reshape(-1, one.n_users).min(axis=0) for one in networks]
-    return float(np.mean(np.concatenate(snr) < 10 ** (LEAST_SNR_DB / 10)))
+def uncovered_flows(generator: Any, seeds: Sequence[int], link: Link) -> Bools:
+    """(directions, users of all seeds) whose long-term SNR is below `LEAST_SNR_DB` on the narrowest grant."""
+    found = []
+    for one in map(without_fading(generator), seeds):
+        boost = np.minimum(most_boost(one, link), 1 / link.least_width(one.bandwidth))
+        found.append((link_snr(one)[flow_ends(one)[1:]] * boost).reshape(-1, one.n_users))
+    return np.hstack(found) < 10 ** (LEAST_SNR_DB / 10)
 
 
 def _at(task: Task, share: float) -> Task:
@@ -227,7 +291,9 @@ def _rows(asked: float, run: Results) -> Iterator[dict[str, Any]]:
         shared = {"utilisation": asked, "load_mbps": run.settings["traffic"]["load_mbps"], "policy": policy}
         shared |= {"used": summary.utilisation, "overloaded": summary.overloaded}
         for direction, measure in product(("", *DIRECTIONS), MEASURES):
-            if (column := f"{direction}_{measure.name}".lstrip("_")) in own:
+            # A percentile over both directions would hide the weaker one.
+            mixed = not direction and measure.name.endswith("_5") and f"uplink_{measure.name}" in own
+            if (column := f"{direction}_{measure.name}".lstrip("_")) in own and not mixed:
                 estimates = _estimates(measure, own[column], reference[column])
                 yield {"direction": direction, "measure": measure.name, **shared, **estimates}
 

@@ -22,6 +22,8 @@ from prm_baselines.registry import make_for
 from prm_env import Problem, environment_id, find_problem, problems
 from prm_env.errors import InputError, unknown
 
+TUNED_FILE, TUNED_FORMAT = "tuned.json", "prm-tuned"
+_TUNED_PARTS: dict[str, Any] = {"policy": str, "options": dict, "tuned_on": str, "task": dict}
 _OPTION = re.compile(r"\s*([A-Za-z_][\w-]*)\s*=(.*)", re.DOTALL)
 _OWN = re.compile(r"(.+\.py|[\w.]+):([\w.]+)")
 
@@ -31,7 +33,7 @@ def resolve(spec: str, duplex: bool = False, problem: Problem | None = None) -> 
 
     - `greedy`, `annealing,budget=2000`, `successive,trigger=false`: a baseline and its options.
     - `agent`: the shipped agent for this problem. Others go by their names.
-    - `runs/mine`: a trained agent's folder, or either of its files.
+    - `runs/mine`: a trained agent's folder, or either of its files. Or the folder of `prm tune`.
     - `first-order,demand=files`: a policy that the problem borrows from another, with the options of both.
     - `module:name` or `file.py:name`: a policy, its class, a model, or a function of observation and mask.
     """
@@ -46,6 +48,13 @@ def resolve(spec: str, duplex: bool = False, problem: Problem | None = None) -> 
             f"Loading {name} could run code from it, so prm does not. If you trust it, load it in a file of "
             "your own, with model = PPO.load(...), and pass -p file.py:model."
         )
+    if name and Path(name, TUNED_FILE).is_file():
+        stored = tuned_file(name)
+        if stored["policy"] not in baselines:
+            raise InputError(
+                f"{name} holds options of {stored['policy']}, which does not play {problem.name}."
+            )
+        return make_for(problem, stored["policy"], stored["options"] | options)
     if name and os.path.exists(name) and not name.endswith(".py"):
         # Absolute, so that a folder called `downlink` is not taken for the shipped agent.
         return _agent(Path(name).absolute(), options)
@@ -66,6 +75,16 @@ def resolve(spec: str, duplex: bool = False, problem: Problem | None = None) -> 
         raise InputError(f"There is no trained agent at {name}.")
     error = unknown("policy", name, (*baselines, *prm_agents.in_all(problem)))
     raise InputError(f"{error} Or give a trained agent's path, or module:name. Options follow a comma.")
+
+
+def tuned_file(folder: str) -> dict[str, Any]:
+    """What `prm tune` left in a folder."""
+    path = Path(folder, TUNED_FILE)
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        stored = json.loads(path.read_bytes())
+        if (stored["format"], stored["version"]) == (TUNED_FORMAT, 1):
+            return {key: kind(stored[key]) for key, kind in _TUNED_PARTS.items()}
+    raise InputError(f"{path} is damaged, or was written by a later prm-env.")
 
 
 def parse(spec: str) -> tuple[str, dict[str, Any]]:

@@ -24,6 +24,7 @@ class Sweep:
     score: Metric
     values: list[float]
     lines: dict[str, dict[float, Estimate]]
+    runs: Sequence[Results] = ()  # in the order of `values`
 
     def table(self) -> Table:
         rows = [
@@ -74,7 +75,7 @@ def sweep(runs: Sequence[Results], setting: str) -> Sweep:
             if 0 < len(scores := run.scores()[name].dropna()) == run.n_scored:
                 line = lines.setdefault(short if plain.count(short) == 1 else name, {})
                 line[value] = statistics.geometric_mean(scores * score.scale)
-    return Sweep(setting, score, values, lines)
+    return Sweep(setting, score, values, lines, [by_value[value] for value in values])
 
 
 def _settings(run: Results) -> dict[str, Any]:

@@ -4,22 +4,31 @@
 trace. Every command then takes the `Task`.
 """
 
+import copy
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import gymnasium
+import numpy as np
 
-from prm_baselines import Policy
+import prm_agents
+import prm_baselines
+from prm_baselines import Policy, as_policy
+from prm_baselines.options import ranges
 from prm_baselines.policy import for_problem
+from prm_baselines.registry import make_for, take_tuned_options
+from prm_baselines.tuned import SETS
 from prm_bench.evaluation.identity import networks_identity, plain
-from prm_bench.evaluation.policies import resolve
+from prm_bench.evaluation.policies import TUNED_FILE, parse, resolve, tuned_file
 from prm_env import InputError, Problem, checks, find_problem, inputs, make_generator
 from prm_env.envs.arguments import config_settings
 from prm_env.envs.specs import LOADS
 from prm_env.envs.traffic.env import SNAPSHOT_SETTINGS, TrafficEnv
+from prm_env.inputs.generators import without_fading
 from prm_env.inputs.settings import KNOWN
 from prm_env.seeds import SPLITS, split_seeds
 from prm_env.stored_settings import as_settings
@@ -122,12 +131,59 @@ class Task:
             "traffic": stored.get("traffic") if stored else as_settings(self.traffic),
         }
 
-    def policy(self, spec: str) -> Policy:
-        """The policy that this text names. A bare name gets the options that the suite has tuned for it."""
-        tuned = getattr(self.suite or self.changed_from, "tuned", ())
-        return resolve(
-            next((one for one in tuned if one.partition(",")[0] == spec), spec), problem=self.problem
+    def conditions(self) -> dict[str, Any]:
+        """Its networks and traffic as JSON: what options are tuned for."""
+        return {
+            "scenario": self.generator and inputs.describe(self.generator),
+            "traffic": as_settings(self.traffic),
+        }
+
+    def policy(self, given: Any) -> Any:
+        """The policy for this problem that a text names, or that an object is. The task must be `checked`.
+
+        A bare name gets the suite's options, or on a real link those of the tuned set nearest to the network
+        of seed 0. The result's `_origin` says where its options or weights come from.
+        """
+        if not isinstance(given, str):
+            return self._tuned(for_problem(as_policy(given), self.problem.name))
+        (name, options), agents = parse(given), prm_agents.names(self.problem)
+        real_link = self.traffic and not self.traffic.link_model.ideal and _is_shipped(self.problem)
+        suite: Any = self.suite or (None if real_link else self.changed_from)
+        own = next((one for one in getattr(suite, "tuned", ()) if one.partition(",")[0] == given), None)
+        policy = self._tuned(for_problem(resolve(own or given, problem=self.problem), self.problem.name))
+        if own:
+            # A load study's suites are named after their load.
+            vars(policy).update(_origin={"tuned_on": suite.name.partition(" at ")[0]}, _options=parse(own)[1])
+        elif name == "agent":
+            vars(policy)["_origin"] = {"agent": agents[0]}
+        elif name in prm_baselines.names(self.problem):
+            vars(policy).update({"_origin": {"stated": True}} if options else {})
+        elif Path(name, TUNED_FILE).is_file():
+            stored = tuned_file(name)
+            origin = {"stated": True} if options else {key: stored[key] for key in ("tuned_on", "task")}
+            vars(policy).update(_origin=origin, _options=stored["options"])
+        return policy
+
+    def stated_policy(self, name: str, options: dict[str, Any]) -> Policy:
+        return for_problem(make_for(self.problem, name, options), self.problem.name)
+
+    def _tuned(self, policy: Any) -> Any:
+        """A bare baseline with one set of options for all episodes. Any other policy as it is."""
+        if not (self.traffic and "_bare" in getattr(policy, "__dict__", ())):
+            return policy
+        policy = copy.copy(policy)
+        chosen = take_tuned_options(
+            policy, self.traffic, without_fading(self.generator)(np.random.default_rng(0))
         )
+        name = vars(policy).pop("_bare")[0]
+        if chosen and name in chosen.options:
+            vars(policy).update(_origin={"tuned_on": chosen.suite}, _options=dict(chosen.options[name]))
+        elif ranges(policy) if is_dataclass(policy) else False:
+            problem = chosen.problem if chosen else self.problem.name
+            vars(policy)["_origin"] = {
+                "tuned_on": next(k for k, one in SETS.items() if one.defaults and one.problem == problem)
+            }
+        return policy
 
     def choices(self, policy: Policy) -> dict[str, dict[str, Any]]:
         """A policy's `env_arguments` and `reset_options`. Any that would change the task is refused."""

@@ -14,6 +14,7 @@ from numba.core import event
 
 from prm_baselines import Policy, play
 from prm_baselines.policy import for_problem
+from prm_bench.evaluation import assumptions
 from prm_bench.evaluation.identity import decided_by_replay, identity, plain
 from prm_bench.evaluation.task import Task
 from prm_bench.runner.series import Series, seeded_globals
@@ -85,6 +86,7 @@ class Trial:
         found = identity(policy, task.generator, task.problem.env_class(), *objects.values())
         # The first runs did not record the choices, and an object's hash can change between releases.
         unsure = (*decided_by_replay(policy), *choices, *(key for key in objects if callable(objects[key])))
+        found |= {"about": assumptions.about(task, policy)}
         return Series(name, self, seeds, found | plain(objects) | choices, may_differ=unsure)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import ticker
 from scipy import stats
 
+from prm_bench.evaluation import assumptions
 from prm_bench.evaluation.leaderboard import run_title
 from prm_bench.evaluation.statistics import Estimate
 from prm_bench.output import drawing
@@ -55,6 +56,12 @@ class LearningReport:
                 "No file arrives in any of the networks. Raise the load, or lengthen the episodes."
             )
 
+        used = [
+            row["utilisation"] for row in record.values(problem.reference).values() if "utilisation" in row
+        ]
+        policies = {name: one.get("about") for name, one in record.series.items()}
+        self.assumptions = assumptions.as_json(settings, policies, float(np.mean(used)) if used else None)
+
         def ratio(scores: list[Any]) -> Any:
             # A network in which no file arrives has no score under any policy, and is left out.
             ratios = np.array(scores, float) / np.array(reference, float)
@@ -72,7 +79,8 @@ class LearningReport:
 
     def as_json(self) -> dict[str, Any]:
         curves = {name: vars(one) | {"ratios": one.ratios.tolist()} for name, one in self.curves.items()}
-        return {"version": 1, "settings": self.settings, "curves": curves, "baselines": self.baselines}
+        shared = {"version": 1, "settings": self.settings, "assumptions": self.assumptions}
+        return shared | {"curves": curves, "baselines": self.baselines}
 
     def table(self) -> Table:
         worst = min if self.score.better == "higher" else max

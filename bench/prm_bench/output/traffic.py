@@ -9,6 +9,7 @@ import numpy as np
 
 from prm_bench.output.text import terminal, write_csv
 from prm_env import Problem
+from prm_env.envs.tdd.metrics import mixed_percentiles
 from prm_env.traffic import Files
 from prm_env.traffic.metrics import MOST_EXTRAPOLATED
 
@@ -32,7 +33,7 @@ def summary(problem: Problem, policy: str, seed: int, traffic: dict[str, Any], *
         f"{episode.n_files:,} files in {traffic['seconds']:g} s",
         f"{'':{width}}{name:>12}{heading:>12}",
     ]
-    for metric in problem.metrics:
+    for metric in (one for one in problem.metrics if one.name not in mixed_percentiles(problem)):
         own, other = (format(metric.scale * getattr(one, metric.name), metric.form) for one in episodes)
         lines.append(f"{metric.label:{width}}{own:>{max(12, len(name))}}{other:>12}")
     if reference.mean_delay:

@@ -70,7 +70,8 @@ def _change(old: Row, new: Row) -> str | None:
         return f"it now fails with {new.error}"
     for key, before in old.values.items():
         after = new.values.get(key)
-        if key.endswith("seconds") or before is None or after is None or before == after:
+        # Whether an episode counts as overloaded is a judgement, which releases may improve.
+        if key.endswith(("seconds", "overloaded")) or before is None or after is None or before == after:
             continue
         if not isinstance(before, float) or not math.isclose(before, after, rel_tol=TOLERANCE):
             return f"{key} was {before} and is now {after}"

@@ -23,7 +23,8 @@ class Series:
         name: unique in its run.
         measure: from a seed to JSON values. It must depend on nothing but the seed.
         seeds: what to measure.
-        settings: JSON that decides the results. A run resumes only if it is unchanged.
+        settings: JSON that decides the results. A run resumes only if it is unchanged, but for the
+            key "about", which only describes them.
         modules: further modules to send to a worker. The user's loose files are sent anyway.
         may_differ: keys of `settings` that can change while the results do not. With it, resuming measures
             some stored rows again before it trusts them: all of them if such a key differs, or is None.

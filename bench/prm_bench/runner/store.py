@@ -178,7 +178,7 @@ def _add_series(
         raise unknown("name to redo", name, [one.name for one in series])
     for one in series:
         stored = record.series.get(one.name, {})
-        settings = one.settings | {key: stored.get(key) for key in one.may_differ or ()}
+        settings = one.settings | {key: stored.get(key) for key in (*(one.may_differ or ()), "about")}
         if one.name in redo and one.defines_task and set(record.series) - set(redo):
             raise InputError(
                 f"All stored scores refer to {one.name}. Redo them too, or choose another folder."

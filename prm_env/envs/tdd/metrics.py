@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field, fields, make_dataclass
 from typing import Any
 
+from prm_env.envs.problems import Problem
 from prm_env.envs.traffic import TrafficEpisode
 from prm_env.traffic import Simulation, TrafficMetrics
 
@@ -42,3 +43,9 @@ class DuplexSimulation(Simulation):
             own = asdict(super().metrics(direction == "uplink"))
             figures |= {f"{direction}_{name}": value for name, value in own.items()}
         return DuplexMetrics(**figures)
+
+
+def mixed_percentiles(problem: Problem) -> set[str]:
+    """A problem's percentiles that mix both directions. Tables give them by direction only."""
+    names = {one.name for one in problem.metrics}
+    return {name for name in ("throughput_5", "throughput_median") if {name, f"uplink_{name}"} <= names}

@@ -21,7 +21,7 @@ from prm_agents.policies.scoring.workspace import MAX_GROUPS, Workspace
 from prm_agents.storage import Stored
 from prm_agents.training.settings import ScoringTraining
 from prm_agents.training.trainable import Trainable
-from prm_baselines import make
+from prm_baselines.registry import make_as_stated
 from prm_env import InputError
 from prm_env.seeds import SEEDS_PER_SPLIT
 
@@ -76,7 +76,7 @@ class CloningLearner:
     def _watch(self, rng: np.random.Generator, advance: Callable[..., None]) -> tuple[list[Example], int]:
         """Examples from `central`'s episodes, and the number of their steps."""
         student = ScoringAgent(Stored(self._model.config, self._model.weights()))  # type: ignore[arg-type]
-        teacher, examples, steps, size = make("central"), list[Example](), 0, 1
+        teacher, examples, steps, size = make_as_stated("central", {}), list[Example](), 0, 1
         for episode in range(self._settings.imitate):
             env = self._envs[episode % len(self._envs)]
             observation, _ = env.reset(seed=int(rng.integers(SEEDS_PER_SPLIT)))
