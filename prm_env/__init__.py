@@ -51,7 +51,7 @@ from prm_env.solver import (
     solve_cevp,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BoxObserver",

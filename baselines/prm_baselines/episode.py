@@ -41,7 +41,7 @@ def play(
         raise InputError(f"play needs one prm_env environment from gymnasium.make, not {env!r}.") from None
     policy = for_problem(policy, problem.name)
     # Two observers can give arrays of one shape. Another shape gets the model's own, fuller message.
-    trained, space = getattr(policy, "observation_space", None), env.observation_space
+    trained, space = getattr(policy, "_trained_on", None), env.observation_space
     if isinstance(trained, gymnasium.spaces.Box) and trained.shape == space.shape and trained != space:
         raise InputError(
             f"The policy was trained on observations of {trained}, and this environment gives {space}. Make "

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import inspect
+import warnings
 from functools import partial
 from typing import Any
 
@@ -56,8 +57,9 @@ class ModelPolicy:
             )
         self._masked = "action_masks" in inspect.signature(network.predict).parameters
         own = getattr(found, "env", None)
-        if envs is None or _wrappers(own) or (own is not None and found._last_obs is not None):
-            envs = own  # it has run there, or was loaded into those wrappers
+        has_own = _wrappers(own) or (own is not None and found._last_obs is not None)
+        if envs is None or (has_own and not (_wrappers(own) and _wrappers(envs))):
+            envs = own  # it has run there, or was loaded into those wrappers, and no others replace them
         # A `VecNormalize` has `old_obs` once it has seen any observation.
         if not any("old_obs" in vars(one) for one in _wrappers(envs)) and _was_normalised(found):
             raise InputError(
@@ -117,6 +119,7 @@ class ModelPolicy:
                     )
                 self._steps.insert(0, vars(wrapper).get("stacked_obs", wrapper))
                 self.observation_space = wrapper.venv.observation_space
+        self._trained_on = self.observation_space  # which `play` checks
 
     def _check_shape(self, observation: Any) -> None:
         space = self.observation_space
@@ -170,14 +173,21 @@ def _was_normalised(model: Any) -> bool:
     if (raw := getattr(model, "_last_original_obs", None)) is None:
         return False
     seen, space = model._last_obs, model.observation_space
-    if hasattr(model, "replay_buffer"):  # off-policy models keep `raw` even without VecNormalize
-        return seen is not None and _in_bounds(raw, space) and not _in_bounds(seen, space)
-    # On-policy models keep it also if only rewards were normalised. Observations that were have negative
-    # values, and no row of zeros.
+    off_policy = hasattr(model, "replay_buffer")  # those keep `raw` even without VecNormalize
+    if seen is None:  # loading it into an environment dropped them
+        if off_policy:
+            warnings.warn(
+                f"If the model was trained under VecNormalize, it lacks the statistics. {_WITH_WRAPPERS}",
+                stacklevel=2,
+            )
+        return not off_policy
+    if not _in_bounds(seen, space):
+        return not off_policy or _in_bounds(raw, space)
+    if off_policy or (hasattr(space, "is_bounded") and space.is_bounded()):
+        return False
+    # Without bounds, normalised observations show by their negative values, and by having no row of zeros.
     parts = seen.values() if isinstance(seen, dict) else [seen]
-    return seen is None or any(
-        (part < 0).any() and part.reshape(len(part), -1).any(axis=1).all() for part in parts
-    )
+    return any((part < 0).any() and part.reshape(len(part), -1).any(axis=1).all() for part in parts)
 
 
 def _in_bounds(batch: Any, space: Any) -> bool:

@@ -4,6 +4,7 @@ A flow is a user in one direction. With K users, flow k is user k's downlink and
 """
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from prm_env.checks import Floats
 from prm_env.errors import InputError
 from prm_env.traffic.config import MAX_FILES, TrafficConfig
 from prm_env.traffic.files import Files
+
+_COLUMNS = ["arrival_s", "user", "bits"]
 
 
 def poisson_files(
@@ -53,6 +56,10 @@ def checked_trace(files: Any, traffic: TrafficConfig, n_users: int) -> Floats:
     """
     if isinstance(files, Files):
         files = np.column_stack([files.arrival, files.user, files.bits, files.uplink])
+    if list(getattr(files, "columns", _COLUMNS))[:3] != _COLUMNS:
+        warnings.warn(
+            f"The columns of files count as {', '.join(_COLUMNS)}, whatever their names.", stacklevel=2
+        )
     rows = checks.real_array("files", files)
     if rows.shape == (0,):
         rows = rows.reshape(0, 4)

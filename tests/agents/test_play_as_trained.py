@@ -193,3 +193,30 @@ def test_another_observer_of_the_same_shape_is_refused():
         model, problem="CoordinatedMuting-Small-v0", arguments=arguments, networks=1
     )
     assert "observer of the training" in results.failures["PPO"][0].error
+
+
+def test_given_statistics_replace_the_models_own_and_normalised_rewards_need_none(tmp_path):
+    def envs():
+        return CellVecEnv("CoordinatedMuting-Small-v0", 1, seconds=0.2, load_mbps=60)
+
+    model = PPO("MlpPolicy", VecNormalize(envs()), n_steps=8, batch_size=8, n_epochs=1).learn(1)
+    model.get_vec_normalize_env().save(tmp_path / "early.pkl")
+    early = model.env.as_policy(model).digest
+    model.env.obs_rms.mean += 1
+    assert VecNormalize.load(tmp_path / "early.pkl", envs()).as_policy(model).digest == early
+    assert model.env.as_policy(model).digest != early
+
+    model = PPO("MlpPolicy", VecNormalize(envs(), norm_obs=False), n_steps=8, batch_size=8, n_epochs=1).learn(
+        1
+    )
+    model.save(tmp_path / "rewards.zip")
+    assert envs().as_policy(PPO.load(tmp_path / "rewards.zip")).digest == model.env.as_policy(model).digest
+
+
+def test_a_policy_of_ones_own_may_declare_any_observation_space():
+    def stop(observation, mask):
+        return len(mask) - 1
+
+    env, policy = gymnasium.make("PartialMuting-Small-v0"), as_policy(stop)
+    policy.observation_space = gymnasium.spaces.Box(-9, 9, env.observation_space.shape)
+    assert play(policy, env, 0).actions == (14,)

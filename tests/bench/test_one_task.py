@@ -12,6 +12,7 @@ from pathlib import Path
 
 import gymnasium
 import numpy as np
+import pandas as pd
 import pytest
 
 import prm_agents
@@ -309,3 +310,43 @@ def test_list_names_what_the_other_commands_take(capsys):
     assert all(
         name in shown for name in (*ids, *prm_bench.SUITES, *prm_baselines.names("tdd"), "downlink-v0")
     )
+
+
+def test_a_table_is_no_set_of_rows():
+    frame = pd.DataFrame({"arrival_s": [0], "user": [0], "bytes": [1000]})
+    with pytest.raises(prm_env.InputError, match="read_trace"):
+        gymnasium.make("CoordinatedMuting-v0", files=frame)
+    with pytest.warns(UserWarning, match="whatever their names"):
+        gymnasium.make("CoordinatedMuting-v0").reset(options={"files": frame})
+
+
+def test_training_plays_the_whole_of_a_trace(monkeypatch, tmp_path):
+    seen = []
+    monkeypatch.setattr("prm_bench.cli.train._watch", lambda run, *_: seen.append(run.args[0]))
+    (tmp_path / "t.csv").write_text("arrival_s,user,bits,uplink\n-1,0,8,0\n9,0,8,1\n")
+    with pytest.raises(SystemExit, match="0"):
+        main(
+            [
+                "train",
+                "--problem",
+                "DynamicTDD-Small-v0",
+                "--trace",
+                str(tmp_path / "t.csv"),
+                "--out",
+                "unused",
+            ]
+        )
+    assert [(one["seconds"], one["warmup_s"]) for one in seen[0]] == [(10, 2)]
+
+
+def test_a_setting_that_the_suite_brought_is_blamed_on_the_suite(prm, examples):
+    assert "small-v0 sets layout" in prm(f"compare --suite small --sites {examples / 'sites.csv'}", code=1)
+
+
+def test_a_load_given_to_a_study_in_python_is_replaced_as_released(monkeypatch):
+    monkeypatch.setattr(TrafficEnv, "_load_for", lambda *_: 9.0)
+    with pytest.warns(UserWarning, match="load_mbps changes nothing"):
+        study = prm_bench.load_study(
+            "none", [0.1], arguments={"load_mbps": 2, "seconds": 0.1, "warmup_s": 0}, networks=1
+        )
+    assert set(study.rows["load_mbps"]) == {9}

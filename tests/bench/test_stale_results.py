@@ -1,8 +1,10 @@
 """Resuming never hands back the results of a policy that has changed, whatever it reaches."""
 
+import functools
 import importlib
 import shutil
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -110,3 +112,26 @@ def test_a_run_of_version_1_resumes(tmp_path):
     )
     assert results.policies == ["none", "successive", "greedy"]
     assert results.rows["seconds"][:6].equals(stored["seconds"])
+
+
+def test_the_digest_follows_decorators_attributes_and_looked_up_globals():
+    class Capped:
+        def __init__(self, rule):
+            functools.update_wrapper(self, rule)
+
+    class Table(dict):
+        limit = 1
+
+    def rule():
+        return globals()["LIM" + "IT"]
+
+    # The globals of this file hold pytest's changing state, so the rule gets its own.
+    rule = types.FunctionType(rule.__code__, {"LIMIT": 1, "__name__": __name__})
+    capped, table = Capped(abs), Table()
+    for held, owner in ((capped, vars(capped)), (rule, vars(rule)), (rule, rule.__globals__)):
+        before = state_digest(held)
+        assert state_digest(held) == before
+        owner["LIMIT"] = 2
+        assert state_digest(held) != before
+    before, Table.limit = state_digest(table), 2
+    assert state_digest(table) != before

@@ -63,7 +63,6 @@ class Scoring:
         idle = {
             "Without --replay, --slots": self.slots != 40 and not (self.replay or self.optimum),
             "Without --optimum, --proofs": self.proofs is not None and not self.optimum,
-            "Without -p all, --skip": skip and "all" not in specs,
         }
         for what in filter(idle.get, idle):
             warnings.warn(f"{what} changes nothing.", stacklevel=1)
@@ -148,6 +147,8 @@ def default_folder(prefix: str, task: Task, problem: str | None, settings: dict[
     own: list[Any] = (
         [None] if task.suite else [task.generator and describe(task.generator), problem, task.arguments]
     )
+    if task.stated.get("toggles") and not task.suite:
+        own[2] = {**own[2], "toggles": True}  # as the first releases named it
     own.append(task.changed_from and task.changed_from.name)
     key = json.dumps([settings, own[0], FOLDER_NAMING, *filter(None, own[1:])], default=as_settings)
     name = task.suite.name if task.suite else "scenario"

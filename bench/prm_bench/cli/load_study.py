@@ -39,6 +39,8 @@ def load_study(
     """
 
     asked = str(options.keywords.pop("utilisation", "")).strip("[]").replace(",", " ").split()
+    if "load_mbps" in options.keywords:
+        raise InputError("The study finds its own loads. Give resource uses, as in --utilisation 0.2,0.4.")
     task = options.task(study.PROBLEM)
     running.show_notes(task, sys.stderr)
     shared: dict[str, Any] = {"networks": networks, "split": split, "first": first}

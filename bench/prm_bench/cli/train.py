@@ -104,6 +104,10 @@ def train(
         | {"generator": one.generator}
         for one in tasks
     ]
+    for condition, task in zip(conditions, tasks, strict=True):
+        if "files" in condition and (whole := task.checked().traffic):
+            # The short episodes of a training would cut the trace off.
+            condition |= {"seconds": whole.seconds, "warmup_s": whole.warmup_s}
     # Without traffic of the user's choice, each kind of agent trains on a mixture.
     if not (mix or options.suite or options.keywords or options.trace or first.variant):
         usual = [one | conditions[0] for one in map(dict, known.MIX)] if policy in known.KINDS else None

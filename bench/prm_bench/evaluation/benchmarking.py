@@ -92,7 +92,11 @@ def benchmark(
         warn_of_shared_points(generator)
     enumerated = task.suite and task.suite.optimum
     defaults = suites.default_policies(generator, task.toggles and problem.toggles, enumerated, problem)
-    named = _named(policies, _without(defaults, split_specs(_listed(skip))), problem.reference, task.policy)
+    named, has_all = _named(
+        policies, _without(defaults, split_specs(_listed(skip))), problem.reference, task.policy
+    )
+    if skip and not has_all:
+        warnings.warn("Without -p all, --skip changes nothing.", stacklevel=2)
     if enumerated and enumerated not in named:
         named[enumerated] = task.policy(enumerated)
     settings = task.identity(seeds[0], stored) | {
@@ -145,7 +149,8 @@ def _without(specs: list[str], skip: list[str]) -> list[str]:
 
 def _named(
     policies: Any, defaults: list[str], reference: str, make: Callable[[Any], Policy]
-) -> dict[str, Policy]:
+) -> tuple[dict[str, Policy], bool]:
+    """The policies by name, and whether "all" was among them."""
     named = {reference: make(reference)}
     if isinstance(policies, Mapping):
         entries = [(str(name), policy) for name, policy in policies.items()]
@@ -169,4 +174,4 @@ def _named(
             specs[name] = one
         elif specs[name] != one:
             raise InputError(f"Two policies are called {name!r}. Pass a dict that gives each its own name.")
-    return named
+    return named, any(isinstance(one, str) and one == "all" for _, one in entries)

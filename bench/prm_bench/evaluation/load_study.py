@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
@@ -215,10 +216,10 @@ def load_study(
     task = resolve_task(suites.named(suite), problem or (None if suite else PROBLEM), generator, arguments)
     if not under_traffic(task.problem):
         raise InputError(f"A load study needs traffic, and the problem {task.problem.name} has none.")
-    if "files" in task.arguments or any(task.stated.get(key) is not None for key in LOADS):
-        raise InputError(
-            "The study finds its own loads. Give the resource uses, as in --utilisation 0.2,0.4."
-        )
+    if "files" in task.arguments:
+        raise InputError("The study finds its own loads, so it cannot play a trace.")
+    for key in (key for key in LOADS if task.stated.get(key) is not None):
+        warnings.warn(f"The study finds its own loads, so {key} changes nothing.", stacklevel=2)
     shares = sorted({checks.number("utilisation", share, 0.01, 0.95) for share in utilisations})
     if not shares:
         raise InputError("Give at least one utilisation.")

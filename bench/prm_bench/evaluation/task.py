@@ -233,7 +233,19 @@ def resolve_task(
     toggles = arguments.pop("toggles", True) if not found or _is_shipped(found) or found.toggles else True
     if generator is None:
         make = found.generator if found else make_generator
-        generator = make and (build or make)(**getattr(make, "keywords", {}) | settings)
+        try:
+            generator = make and (build or make)(**getattr(make, "keywords", {}) | settings)
+        except InputError as error:
+            if not (
+                inherited := [
+                    key for key in settings if key not in stated and f"setting {key} " in str(error)
+                ]
+            ):
+                raise
+            source = f"{suite.name if suite else variant} sets {inherited[0]}, which rules these options out"
+            raise InputError(
+                f"{source}. Use --problem {found.name if found else 'downlink'} instead."
+            ) from None
     elif settings:
         raise InputError(
             f"The networks are set twice: by generator, and by {', '.join(settings)}"

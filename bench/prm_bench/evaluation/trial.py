@@ -146,7 +146,7 @@ class _TimedPolicy:
     def __init__(self, policy: Policy, compiling: _CompileTimer) -> None:
         self.policy, self.compiling, self.spent, self.decisions = policy, compiling, 0.0, 0
         self.reset_options = getattr(policy, "reset_options", {})
-        self.observation_space = getattr(policy, "observation_space", None)
+        self._trained_on = getattr(policy, "_trained_on", None)
 
     def reset(self, state: Any, rng: np.random.Generator) -> None:
         self._clocked(self.policy.reset, state, rng)

@@ -83,6 +83,9 @@ def _walk(root: Any) -> Iterator[Any]:
 
 
 def _parts(thing: Any) -> Iterator[Any]:
+    if _is_foreign(str(type(thing).__module__)) and not isinstance(thing, type):
+        # A user's container or decorator may have code and attributes besides what it holds.
+        yield from (type(thing), getattr(thing, "__dict__", None))
     if isinstance(thing, np.ndarray):
         yield thing.tolist() if thing.dtype.hasobject else thing.shape
     elif isinstance(thing, Mapping):
@@ -122,12 +125,14 @@ def _parts(thing: Any) -> Iterator[Any]:
 
 
 def _function_parts(function: Any) -> Iterator[Any]:
-    yield from (function.__qualname__, function.__defaults__, function.__kwdefaults__)
+    yield from (function.__qualname__, function.__defaults__, function.__kwdefaults__, vars(function))
     yield [cell.cell_contents for cell in function.__closure__ or ()]
     if _is_foreign(str(function.__module__)):
         yield function.__code__
     if is_user_module(str(function.__module__)):
         names, scopes = sorted(_names(function.__code__)), [function.__globals__]
+        if {"globals", "vars", "eval", "exec"} & set(names):
+            names = sorted(name for name in function.__globals__ if not name.startswith("__"))
         # As in `settings.limit`, a name may also be looked up in another module of the user's.
         for scope in scopes:
             for value in (scope[name] for name in names if name in scope):

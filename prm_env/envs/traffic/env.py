@@ -1,6 +1,7 @@
 """The single environment under traffic."""
 
 import inspect
+import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
@@ -30,6 +31,7 @@ from prm_env.envs.traffic.views import View
 from prm_env.errors import InputError
 from prm_env.inputs.generators import without_fading
 from prm_env.network import Network
+from prm_env.tables.source import is_frame
 from prm_env.traffic import Files, Simulation, TrafficConfig, TrafficMetrics, TrafficState, draw_inputs
 from prm_env.traffic.arrivals import checked_trace
 from prm_env.traffic.config import SLOTS_PER_SECOND
@@ -123,6 +125,8 @@ class TrafficEnv(SingleEnv[Simulation]):
             other = "load_mbps" if files is None else "files"
             raise InputError(f"Give only one of {other} and utilisation: each sets the load.")
         if files is not None:
+            if is_frame(files) or isinstance(files, str | os.PathLike):
+                raise InputError("files takes rows. Make them of a table with prm_env.inputs.read_trace.")
             if config.get("load_spread_db"):
                 raise InputError("files says which user gets what, so leave load_spread_db out.")
             config.setdefault("load_mbps", 0)
