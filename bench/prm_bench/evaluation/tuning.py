@@ -30,7 +30,7 @@ from prm_env.atomic import write_text
 from prm_env.errors import unknown
 
 KIND = "tune"
-ROUNDS = 12
+ROUNDS, PAIRS_IN_A_ROUND = (12, 40), 12  # the fewest and the most rounds, and their size between those
 STEP = 0.25  # of a probe's size, for each pair whose difference is of the usual size
 CHECKING_SHARE, LEAST_CHECKS = 0.25, 4
 FIRST_PROBE_SEED = 10**6  # of the validation split; the checks take its first seeds
@@ -143,7 +143,8 @@ def tune(
         )
     pairs = max(1, round(episodes * (1 - CHECKING_SHARE) / 2)) if pairs is None else pairs
     path, squares = [best], list[float]()
-    rounds = np.array_split(np.arange(pairs), min(ROUNDS, pairs)) if space else []
+    n_rounds = min(pairs, np.clip(pairs // PAIRS_IN_A_ROUND, *ROUNDS))
+    rounds = np.array_split(np.arange(pairs), n_rounds) if space else []
     for i, part in enumerate(rounds):
         seeds = split_seeds("validation", len(part), FIRST_PROBE_SEED + int(part[0]))
         leads = np.array(
@@ -152,8 +153,8 @@ def tune(
         squares += list(leads**2)
         slopes = np.clip(leads / np.sqrt(np.mean(squares) + 1e-12), -2, 2)
         downhill = -sum(slope * _signs(space, seed) for slope, seed in zip(slopes, seeds, strict=True))
-        # Past about eight pairs, a larger round should steady the step and not lengthen it.
-        size = STEP * (1 - 0.7 * i / len(rounds)) * min(1, np.sqrt(8 / len(part)))
+        # A larger round steadies the step. If it also lengthened it, the descent would overshoot.
+        size = STEP * (1 - 0.7 * i / len(rounds)) * min(1, PAIRS_IN_A_ROUND / len(part))
         path.append(_moved(path[-1], space, size * downhill))
         say(f"Round {i + 1} of {len(rounds)}: {part[-1] + 1} of {pairs} pairs of probes.")
     if space:
