@@ -18,6 +18,7 @@ import prm_env
 from prm_bench.cli.main import main
 
 FOLDER, NETWORK = Path(__file__).with_name("version-1"), Path(__file__).parent / "version-3" / "cell-load.npz"
+BOOSTED = Path(__file__).parent / "version-4" / "user-boost.npz"
 QUICK = "--users 12 --seconds 0.2 --warmup 0.1 --file-size 0.02"
 RUNS = {
     "real-link-run": f'benchmark --problem coordinated-v1 {QUICK} -p central --link {{"cqi_delay_ms":9}} -n',
@@ -66,7 +67,22 @@ def test_a_network_keeps_the_load_of_its_cells():
     np.testing.assert_array_equal(prm_env.load_network(NETWORK).cell_load, [3, 1])
 
 
+def test_a_network_keeps_how_far_its_phones_can_raise_their_density():
+    drawn = small_duplex_network().cross.user_boost
+    assert drawn.max() > 10
+    np.testing.assert_allclose(prm_env.load_network(BOOSTED).cross.user_boost, drawn, rtol=1e-6)
+
+
+def small_duplex_network():
+    return prm_env.Scenario(
+        n_users=4, layout=prm_env.hexagonal_layout(1), n_picos=0, duplex=True, penetration_loss_db=40
+    )(0)
+
+
 if __name__ == "__main__":
+    if not BOOSTED.exists():
+        BOOSTED.parent.mkdir()
+        prm_env.save_network(small_duplex_network(), BOOSTED)
     if not NETWORK.exists():
         NETWORK.parent.mkdir()
         network = prm_env.Network.from_gains([[9, 1], [2, 8]], psd=1, noise=1, demand=1)
