@@ -87,6 +87,10 @@ class Cells:
         psd = np.minimum(asked, watts(self.radio.user_power_dbm) / bandwidth_hz)
         return {"user_psd": psd, "user_boost": asked / psd}
 
+    def uplink_psd(self, serving: Ints, own_gain: Floats, bandwidth_hz: float) -> Floats:
+        """(K,) W/Hz: the `user_psd` of `uplink_power`."""
+        return self.uplink_power(serving, own_gain, bandwidth_hz)["user_psd"]
+
 
 @entry
 def _offsets(site_xy: Any, users: Any, least_m: Any, out: Any) -> None:
