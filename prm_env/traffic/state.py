@@ -30,9 +30,13 @@ class TrafficState:
         traffic: the episode's constants.
         doppler_hz: the users' Doppler frequency; 0 without fading.
         actions, demand: the environment's arguments, which say what an action means.
+        action_type: the environment's `ActionType`.
+        last_action: what that keeps of the last period's action; None before the first.
     """
 
     problem, actions, demand = "coordinated", "subbands", "equal"
+    action_type: Any = None
+    last_action: Any = None
 
     def __init__(
         self, report: records.ReportedState, network: Network, traffic: TrafficConfig, doppler_hz: float

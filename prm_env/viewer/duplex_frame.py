@@ -23,6 +23,7 @@ class DuplexFrame(TrafficFrame):
     """
 
     slots: Bools
+    sheet = "prm_env.viewer.duplex_picture:DuplexPicture"
 
     def one_way(self, uplink: bool) -> TrafficFrame:
         """The frame with the files of one direction only."""

@@ -2,6 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Frame:
     solution: Solution
     utilities: tuple[float, ...]
     last_move: int | None = None
+    sheet: ClassVar[str] = "prm_env.viewer.picture:Picture"
 
     @property
     def last_user(self) -> int | None:

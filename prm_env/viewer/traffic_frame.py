@@ -1,6 +1,7 @@
 """One moment under traffic, and its form as text."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class TrafficFrame:
     files: Files
     figures: TrafficMetrics
     allowed: Floats
+    sheet: ClassVar[str] = "prm_env.viewer.traffic_picture:TrafficPicture"  # the class that draws it
 
     def queues(self) -> Ints:
         """(K,) the files waiting for each user."""

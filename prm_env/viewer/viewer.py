@@ -1,8 +1,8 @@
 """Rendering frames in Gymnasium's modes."""
 
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from prm_env.viewer.duplex_frame import DuplexFrame
 from prm_env.viewer.frame import Frame
 from prm_env.viewer.traffic_frame import TrafficFrame
 
@@ -13,13 +13,7 @@ if TYPE_CHECKING:
 
 def sheet_for(frame: Frame | TrafficFrame) -> "Sheet":
     """A new sheet for this kind of frame. It loads matplotlib."""
-    from prm_env.viewer.duplex_picture import DuplexPicture
-    from prm_env.viewer.picture import Picture
-    from prm_env.viewer.traffic_picture import TrafficPicture
-
-    if isinstance(frame, DuplexFrame):
-        return DuplexPicture()
-    return TrafficPicture() if isinstance(frame, TrafficFrame) else Picture()
+    return resolve_name(frame.sheet)()
 
 
 class Viewer:

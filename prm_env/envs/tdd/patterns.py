@@ -79,12 +79,13 @@ class PatternAction:
     def masks(self, actions: Any, states: Sequence[TrafficState | None]) -> Bools:
         for state, action in zip(states, actions, strict=True):
             if state is not None:
-                vars(state)["_last_action"] = action.copy()
+                state.last_action = action.copy()
         return np.array([self.mask(action) for action in actions])
 
     def last_action(self, state: TrafficState) -> Ints:
         """(N,) each cell's pattern in the last period. It is the reference before the first."""
-        return vars(state).get("_last_action", self.reference) + np.zeros(self.shape.n_cells, np.int64)
+        last = self.reference if state.last_action is None else state.last_action
+        return last + np.zeros(self.shape.n_cells, np.int64)
 
     def cell_space(self, discrete: bool) -> spaces.Space[Any]:
         if not discrete:

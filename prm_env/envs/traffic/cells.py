@@ -58,7 +58,7 @@ class CellPolicy:
             state,
             as_view(self.view, find_problem(state.problem).env_class().learner_view),
         )
-        self._space = self._view.action_space(vars(state)["action_type"], self.discrete)
+        self._space = self._view.action_space(state.action_type, self.discrete)
         if begin_episode := self._of_agent("begin_episode"):
             begin_episode(state)
         self._batched = self.batched or bool(begin_episode)

@@ -11,7 +11,7 @@ import gymnasium
 import numpy as np
 
 from prm_env import checks
-from prm_env.checks import Bools, Floats
+from prm_env.checks import Floats
 from prm_env.envs.arguments import (
     Draw,
     choose_generator,
@@ -25,7 +25,7 @@ from prm_env.envs.single import SingleEnv
 from prm_env.envs.specs import without_default_load
 from prm_env.envs.traffic.actions import ActionType, checked_actions
 from prm_env.envs.traffic.observers import TrafficObserver, TrafficShape
-from prm_env.envs.traffic.rewards import TrafficReward
+from prm_env.envs.traffic.rewards import REWARDS, TrafficReward
 from prm_env.envs.traffic.trace import traffic_of_trace
 from prm_env.envs.traffic.views import View
 from prm_env.errors import InputError
@@ -79,6 +79,7 @@ class TrafficEnv(SingleEnv[Simulation]):
         defaults: where its defaults differ from those of `TrafficConfig`.
         observers: by name. "features" is the default.
         learner_view: what `view="learner"` stands for in the per-cell forms.
+        rewards: further rewards by name, each a function of its simulation's `counters`.
     """
 
     options = ("network", "files", "clairvoyant")
@@ -86,6 +87,7 @@ class TrafficEnv(SingleEnv[Simulation]):
     defaults: ClassVar[Mapping[str, Any]] = {}
     observers: ClassVar[Mapping[str, TrafficObserver]]
     learner_view: ClassVar[View]
+    rewards: ClassVar[Mapping[str, Callable[[Any], Any]]] = {}
     _loop_features = 0  # the length of the observation, if the slot loop writes it
 
     def __init_subclass__(cls) -> None:
@@ -133,7 +135,7 @@ class TrafficEnv(SingleEnv[Simulation]):
         self.traffic, self._given = TrafficConfig(**{**self.defaults, **config}), config
         for name in filter(settings.get, SNAPSHOT_SETTINGS):
             warnings.warn(f"Under traffic, {name} changes nothing.", stacklevel=2)
-        self._reward = TrafficReward(reward, reward_scope)
+        self._reward = TrafficReward(pick("reward", reward, {**{name: name for name in REWARDS}, **self.rewards}), reward_scope)
         self._plain_reward = self._reward == TrafficReward("queue", "cell") and not self.traffic.duplex
         self.observer = pick("observer", observer, self.observers)
         if not isinstance(self.observer, TrafficObserver):
@@ -226,8 +228,7 @@ class TrafficEnv(SingleEnv[Simulation]):
 
     def _play(self, simulation: Simulation, actions: Any, features: Any) -> tuple[float, dict[str, Any]]:
         """Play one period under a batch of one checked action. Returns the reward and the `info`."""
-        mask: Bools = self.action_type.masks(actions, (simulation.reported,))[0]
-        costs = simulation.step(mask, features)
+        costs = simulation.step(self.action_type.masks(actions, (simulation.reported,))[0], features)
         if self.render_mode == "human":
             self.render()
         if self._plain_reward:
@@ -268,7 +269,7 @@ class TrafficEnv(SingleEnv[Simulation]):
                 "and the same cells."
             )
         simulation = self._simulate(inputs, traffic, -self.reward_scale / SLOTS_PER_SECOND)
-        vars(simulation.reported).update(problem=self.problem, action_type=self.action_type)
+        simulation.reported.problem, simulation.reported.action_type = self.problem, self.action_type
         return simulation, self._first_info()
 
     def _traffic_for_trace(self, files: Any, traffic: TrafficConfig) -> TrafficConfig:

@@ -73,7 +73,7 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
         max_cycles: int | None = None,
         **arguments: Any,
     ) -> None:
-        pick("reward", reward, dict.fromkeys([*REWARDS, *QUEUE_SCOPES]))
+        pick("reward", reward, dict.fromkeys([*REWARDS, *self.env_class.rewards, *QUEUE_SCOPES]))
         kind, scope = reward, reward_scope or ("team" if reward == "queue" else "neighbourhood")
         if isinstance(reward, str) and reward in QUEUE_SCOPES:
             kind, scope = "queue", reward_scope or QUEUE_SCOPES[reward]

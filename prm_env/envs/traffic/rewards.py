@@ -20,7 +20,6 @@ import numpy as np
 
 from prm_env.checks import Floats
 from prm_env.compiler import entry, inner
-from prm_env.envs.arguments import pick
 from prm_env.envs.traffic.views import cached_per_episode
 from prm_env.errors import InputError, unknown
 from prm_env.kernel.record import Array, Matrix, Record, finder
@@ -48,7 +47,6 @@ class TrafficReward:
     scope: str
 
     def __post_init__(self) -> None:
-        pick("reward", self.reward, dict.fromkeys(REWARDS))
         if not isinstance(self.scope, str) or self.scope not in SCOPES:
             raise unknown("reward_scope", self.scope, SCOPES)
 
