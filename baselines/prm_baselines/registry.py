@@ -91,7 +91,7 @@ def make(name: str, **options: Any) -> Policy:
     """
     policy = make_as_stated(name, options)
     for one in () if options else getattr(policy, "policies", {name: policy}).values():
-        if type(one).__module__.startswith(("prm_baselines.coordinated", "prm_baselines.tdd")):
+        if any(_family(one) == known.family for known in tuned.SETS.values() if known.link):
             vars(one)["_bare"] = name, _options_of(one), _options_of(one)
     return policy
 
@@ -104,11 +104,17 @@ def take_tuned_options(policy: Any, traffic: TrafficConfig, network: Network) ->
     name, defaults, present = vars(policy).get("_bare", (None, None, None))
     if present != _options_of(policy):
         return None
-    if chosen := tuned.nearest(traffic, network):
+    if chosen := tuned.nearest(traffic, network, _family(policy)):
         fresh = _construct(name, _entries(chosen.problem)[name].factory, dict(chosen.options.get(name, {})))
     present = _options_of(fresh) if chosen and type(fresh) is type(policy) else defaults
     vars(policy).update(present, _bare=(name, defaults, present))
     return chosen
+
+
+def _family(policy: Any) -> str:
+    """For one of ours, the package that holds it."""
+    package, _, rest = type(policy).__module__.partition(".")
+    return rest.partition(".")[0] if package == "prm_baselines" else ""
 
 
 def _options_of(policy: Any) -> dict[str, Any]:

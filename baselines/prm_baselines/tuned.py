@@ -36,6 +36,11 @@ class TunedSet:
     sinr_db: float = 0.0
     defaults: bool = False
 
+    @property
+    def family(self) -> str:
+        """The package of `prm_baselines` whose policies it is for."""
+        return self.problem.partition("-")[0]
+
 
 SETS = {
     suite: TunedSet(suite, **table)
@@ -60,8 +65,8 @@ def layout_levels(network: Network) -> tuple[float, float]:
     return 10 * np.log10(own).mean(), 10 * np.log10(own / (1 + np.maximum(snr.sum(axis=1) - own, 0))).mean()
 
 
-def nearest(traffic: TrafficConfig, network: Network) -> TunedSet | None:
-    """The set for these directions with the nearest link, then antennas, then layout; None if it is ideal."""
+def nearest(traffic: TrafficConfig, network: Network, family: str) -> TunedSet | None:
+    """The family's set with the nearest link, then antennas, then layout; None if it is ideal."""
     if traffic.link_model.ideal:
         return None
     link, (snr_db, sinr_db) = traffic.link_model.nearest_name, layout_levels(network)
@@ -70,6 +75,4 @@ def nearest(traffic: TrafficConfig, network: Network) -> TunedSet | None:
         layout = math.hypot(SNR_WEIGHT * (one.snr_db - snr_db), one.sinr_db - sinr_db)
         return one.link != link, (one.antennas > 1) != (traffic.antennas > 1), layout
 
-    return min(
-        (one for one in SETS.values() if one.link and (one.problem == "tdd") == traffic.duplex), key=distance
-    )
+    return min((one for one in SETS.values() if one.link and one.family == family), key=distance)

@@ -13,6 +13,7 @@ from prm_env.envs.muting.observers import (
 from prm_env.envs.muting.problem import environment_id
 from prm_env.envs.muting.state import State, feature_names
 from prm_env.envs.muting.vector import FlexibleDuplexVectorEnv, MutingVectorEnv, PartialMutingVectorEnv
+from prm_env.envs.power import PowerControlEnv, PowerControlVectorEnv
 from prm_env.envs.tdd import DynamicTDDEnv, DynamicTDDVectorEnv
 
 __all__ = [
@@ -30,6 +31,8 @@ __all__ = [
     "Observer",
     "PartialMutingEnv",
     "PartialMutingVectorEnv",
+    "PowerControlEnv",
+    "PowerControlVectorEnv",
     "Shape",
     "State",
     "environment_id",

@@ -7,6 +7,7 @@ from typing import Any
 from prm_env import checks
 from prm_env.errors import InputError, unknown
 from prm_env.network.size import MAX_LINKS
+from prm_env.traffic.energy import EnergyModel, checked_energy
 from prm_env.traffic.link import CQI_MEMORY_MS, LINKS, Link, checked_link
 from prm_env.traffic.rates import RateCurve
 
@@ -58,6 +59,7 @@ class TrafficConfig:
         reported_fades: for how many of the strongest other cells a report has the fade; None for all.
         uplink_share: the share of the load that is uplink; None for a network without an uplink.
         load_spread_db: the standard deviation of each cell's load, drawn for each direction and episode.
+        energy: an `EnergyModel` for `mean_power`, or changed fields, as in {"pico_scale": 0.1}.
     """
 
     load_mbps: float = 3.5
@@ -77,6 +79,7 @@ class TrafficConfig:
     reported_fades: int | None = None
     uplink_share: float | None = None
     load_spread_db: float = 0.0
+    energy: EnergyModel = EnergyModel()  # noqa: RUF009  # frozen
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -103,7 +106,7 @@ class TrafficConfig:
             raise InputError("antennas must be 1, 2 or 4, not 3.")
         if not isinstance(self.receiver, str) or self.receiver not in RECEIVERS:
             raise unknown("receiver", self.receiver, RECEIVERS)
-        values["link"] = checked_link(self.link)
+        values.update(link=checked_link(self.link), energy=checked_energy(self.energy))
 
     @property
     def slots(self) -> int:

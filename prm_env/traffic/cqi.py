@@ -7,10 +7,10 @@ slot that has it, and keeps fixed and flexible slots apart, since they hear diff
 import math
 from typing import Any
 
-from prm_env.compiler import inlined, inner
+from prm_env.compiler import entry, inlined, inner
 from prm_env.traffic.link import CQI_MEMORY_MS
 from prm_env.traffic.rates import SHANNON, compiled_efficiency
-from prm_env.traffic.records import LinkState
+from prm_env.traffic.records import NO_SLOT, LinkState
 from prm_env.traffic.sinr import fade_time_of, sinr
 
 
@@ -41,6 +41,17 @@ def _measured_efficiency(state: LinkState, flow: int, sinr: float) -> float:
     if state.uplink_sinr and state.serving[flow] >= state.n_cells:
         return min(state.shannon_share * math.log2(1 + sinr / state.gap), state.cqi_efficiency[-1])
     return state.cqi_efficiency[highest_supported(state.cqi_sinr, sinr)]
+
+
+@entry
+def set_power(state: LinkState, power: Any) -> None:
+    """Put an (M, S) power in force. A scheduler whose own changes rates its newest measurement anew."""
+    for flow, scheduler in enumerate(state.serving):
+        for band in range(state.subbands):
+            if power[scheduler, band] != state.power[scheduler, band]:
+                state.estimate_slot[flow, 0] = state.estimate_slot[flow, 1] = NO_SLOT
+    for i in range(power.size):
+        state.power.flat[i] = power.flat[i]
 
 
 @inner

@@ -24,7 +24,7 @@ from prm_env.kernel.simd import (
 from prm_env.traffic.fading import ROWS, STRIDE
 from prm_env.traffic.queues import deliver, enqueue, has_arrival, sort_waiting, update_averages
 from prm_env.traffic.rates import vector_efficiency
-from prm_env.traffic.records import IdealDownlinkState, ReportedState
+from prm_env.traffic.records import ACTIVE_SLOTS, RADIATED, IdealDownlinkState, ReportedState
 from prm_env.traffic.reports import end_slot
 
 
@@ -192,6 +192,8 @@ def _serve(state: IdealDownlinkState, slot: int) -> bool:
     while first < n_waiting:
         cell = state.serving[state.waiting[first]]
         state.file_slots[cell] += state.n_waiting_files[cell]
+        state.period_activity[cell, ACTIVE_SLOTS] += state.bands_sent[cell] > 0
+        state.period_activity[cell, RADIATED] += state.bands_sent[cell]
         for at in range(cell * columns, (cell + 1) * columns, LANES):
             store(
                 state.blocks_since_report, at, load(state.blocks_since_report, at) + load(state.sending, at)

@@ -84,12 +84,15 @@ def _begin(state: SimulatorState, until: int) -> None:
         clear(state.period_blocks)
         clear(state.period_transmissions)
         clear(state.period_errors)
+        for i in range(state.period_activity.size):
+            state.earlier_activity.flat[i] += state.period_activity.flat[i] * (state.slot > 0)
+            state.period_activity.flat[i] = 0
 
 
 @inner
 def _close_period(state: SimulatorState, report: ReportedState, mask: Any, costs: Any) -> None:
     deliver_report(state, report)
-    note_action(report, mask)
+    note_action(report, mask, state.power)
     whole = 0.0
     for scheduler in range(len(state.file_slots)):
         state.period_file_slots[scheduler] = spent = state.file_slots[scheduler]

@@ -16,7 +16,7 @@ OVERLOAD, FEW_FILES, MANY_UNFINISHED = 0.1, 10, 0.15
 
 @dataclass(frozen=True)
 class TrafficMetrics:
-    """The figures of the files that arrived during an episode. Without any file, all are 0.
+    """The figures of the files that arrived during an episode. Without any file, those of files are 0.
 
     Attributes:
         mean_delay: seconds from a file's arrival to its finish. A file unfinished at the end counts until
@@ -30,6 +30,8 @@ class TrafficMetrics:
         starved: the share of the users with files who had one at the front of their queue for 1 s, or for
             half of a shorter episode, at less than 100 kbit/s.
         extrapolated: the share of `mean_delay` that lies past the cool-down, and so is an estimate.
+        mean_power: what a cell draws by the `EnergyModel`, as the mean over the cells and slots.
+        radiated_power: the same mean of the W that a cell sends.
     """
 
     mean_delay: float
@@ -44,6 +46,8 @@ class TrafficMetrics:
     user_throughput_mean: float = field(default=0.0, kw_only=True)
     starved: float = field(default=0.0, kw_only=True)
     extrapolated: float = field(default=0.0, kw_only=True)
+    mean_power: float = field(default=0.0, kw_only=True)
+    radiated_power: float = field(default=0.0, kw_only=True)
 
     @property
     def overloaded(self) -> bool:

@@ -23,6 +23,8 @@ FILES, HEAD_BITS, QUEUED_BITS, AGE, AVERAGE = range(5)
 # The columns of a failed transport block: when it may be sent again, where it begins in its flow, its bits,
 # its MCS, the SINR that it has gathered, its sub-bands, its share of their symbols, and its transmissions.
 DUE, FIRST_BIT, BITS, MCS, COMBINED_SINR, BANDS, DURATION, ATTEMPTS = range(8)
+# The columns of a scheduler's activity.
+ACTIVE_SLOTS, RADIATED = range(2)
 NO_SLOT = -(2**40)
 NORMAL_QUANTILES = np.array([*map(NormalDist().inv_cdf, QUANTILES.tolist())])
 
@@ -37,7 +39,7 @@ class ReportedState(Record):
     queues = Matrix(np.float64, "Q", 5)  # the columns above; the age is in s
     channel = Matrix(np.float32, "Q", "S", "Np")  # row i is of flow waiting[i]
     transmitted = Matrix(np.float64, "M", "S")  # the share of the period before it
-    allowed = Matrix(np.float32, "A", "M", "S")  # each action's share of its period, newest first
+    allowed = Matrix(np.float32, "A", "M", "S")  # each action's mean power, newest first
     block_symbols = Constant(float)  # bits in one slot of one sub-band at 1 bit/s/Hz
     rate_share, rate_gap, rate_cap = Constant(float), Constant(float), Constant(float)  # a `RateCurve`
 
@@ -105,6 +107,9 @@ class SimulatorState(Record):
     period_blocks = Array(np.float64, "Qp")
     period_transmissions = Array(np.float64, "Qp")
     period_errors = Array(np.float64, "Qp")
+    power = Matrix(np.float64, "M", "S")  # `Control.power`
+    period_activity = Matrix(np.float64, "M", 2)  # the slots with a grant, and the sum of its blocks' `power`
+    earlier_activity = Matrix(np.float64, "M", 2)  # the same from time 0 until this period
 
     pending_queues = Matrix(np.float64, "A", "Q", 5)  # the reports under way, in a ring
     pending_activity = Matrix(np.float64, "A", "M", "S")
@@ -120,7 +125,7 @@ class SimulatorState(Record):
         self.arrival[:], self.file_flow[:], self.bits[:] = inputs.files.T
         self.arrival_slot[:] = joining_slots(self.arrival)
         self.finish[:] = np.inf
-        self.average_rate[:] = LEAST_AVERAGE
+        self.average_rate[:], self.power[:] = LEAST_AVERAGE, 1
         # The queues are filled as at the end of the slot before the first.
         self.first_slot, self.slot = -traffic.warmup_slots, -traffic.warmup_slots - 1
 

@@ -30,6 +30,7 @@ class Reference:
         average: (Q,) each flow's bits per slot.
         used: (M, S) the slots in which each scheduler has granted each sub-band.
         cost: (M,) the file-seconds spent at each scheduler.
+        power: (M, S) as in `Control`. Change it with `set_power`.
         link: the state of the real link.
     """
 
@@ -52,7 +53,13 @@ class Reference:
         # On the ideal downlink, a channel is looked up once in each hold.
         self._channel = np.empty((flows, traffic.subbands, self.network.n_cells))
         self._known = np.zeros(flows, bool)
+        self.power = np.ones(self.used.shape)
         self._admit()
+
+    def set_power(self, power: Floats) -> None:
+        """Send at these shares of the usual density from now on. A sender knows its own at once."""
+        self._estimated[(power != self.power).any(axis=1)[self.scheduler]] = -np.inf
+        self.power = power.copy()
 
     def play_slot(self, allowed: Bools, allowed_next: Bools | None = None) -> None:
         """Play one slot in which the schedulers may grant these (M, S) sub-bands.
@@ -80,11 +87,13 @@ class Reference:
     def _play_ideal(self, flows: Ints, allowed: Bools) -> tuple[Bools, Floats]:
         """The (flows, S) grants, and the bits sent. Uplinks are scheduled without knowing of each other."""
         downlink = self.scheduler[flows] < self.network.n_cells
-        on_air = self._on_air(flows[downlink], allowed[self.scheduler[flows[downlink]]])
-        rate = efficiency(self.sinr(flows, on_air, self.slot))
+        planned = flows[downlink], allowed[self.scheduler[flows[downlink]]]
+        rate = efficiency(self.sinr(flows, self._on_air(*planned), self.slot, self._powers(*planned)))
         grants = self._proportional_fair(flows, rate, allowed)
         if grants[~downlink].any():
-            rate = efficiency(self.sinr(flows, self._on_air(flows, grants), self.slot))
+            rate = efficiency(
+                self.sinr(flows, self._on_air(flows, grants), self.slot, self._powers(flows, grants))
+            )
             grants[downlink] = self._proportional_fair(flows[downlink], rate[downlink], allowed)
         return grants, self._deliver(flows, self.width * (rate * grants).sum(axis=1))
 
@@ -109,8 +118,7 @@ class Reference:
 
         on_air = self._on_air(flows, grants)
         width, boost = link.uplink_power(grants, estimate, self._most_boost[flows])
-        power, (rows, bands) = np.zeros(on_air.shape), np.nonzero(grants)
-        power[bands, scheduler[rows] % n] = (width * boost)[rows]
+        power = self._powers(flows, grants * (width * boost)[:, None])
         self._history[self.slot] = allowed.copy(), on_air, power
         self._history.pop(self.slot - self.traffic.history_slots, None)
         turns = np.zeros(len(allowed), bool)
@@ -141,6 +149,13 @@ class Reference:
         on_air[band, self.scheduler[flows[row]] % self.network.n_cells] = self._transmitter[flows[row]]
         return on_air
 
+    def _powers(self, flows: Ints, grants: Any) -> Floats:
+        """(S, N) the relative power in each cell, from each flow's (flows, S) share of its scheduler's."""
+        powers, (row, band) = np.zeros((self.traffic.subbands, self.network.n_cells)), np.nonzero(grants)
+        scheduler = self.scheduler[flows[row]]
+        powers[band, scheduler % self.network.n_cells] = grants[row, band] * self.power[scheduler, band]
+        return powers
+
     def sinr(self, flows: Ints, on_air: Ints, slot: int, powers: Any = None) -> Floats:
         """(flows, S) the SINR against those that transmit in the other cells, at (S, N) relative powers."""
         own = self.scheduler[flows] % self.network.n_cells
@@ -158,9 +173,8 @@ class Reference:
 
         interferers = amplitude(on_air) * ((on_air >= 0) & (cells != own[:, None, None]))[..., None]
         interferers *= 1 if powers is None else np.sqrt(powers[:, cells, None])
-        return combined_sinr(
-            amplitude(self._transmitter[flows, None, None])[:, :, 0], interferers, self.traffic
-        )
+        wanted = amplitude(self._transmitter[flows, None, None])[:, :, 0]
+        return combined_sinr(wanted, interferers, self.traffic) * self.power[self.scheduler[flows]]
 
     def channel(self, users: Ints) -> Floats:
         """(users, S, N) received power over noise in this slot, on the ideal downlink."""

@@ -97,8 +97,8 @@ def _copy(source: Any, target: Any) -> None:
 
 
 @inner
-def note_action(report: ReportedState, mask: Any) -> None:
-    """Put the mean over a (rows, M, S) mask's rows at the front of `allowed`."""
+def note_action(report: ReportedState, mask: Any, power: Any) -> None:
+    """Put the mean over a (rows, M, S) mask's rows, times the (M, S) power, at the front of `allowed`."""
     allowed, size = report.allowed.flat, mask[0].size
     for i in range(report.allowed.size - 1, size - 1, -1):
         allowed[i] = allowed[i - size]
@@ -110,3 +110,5 @@ def note_action(report: ReportedState, mask: Any) -> None:
                 allowed[i] += mask.flat[slot * size + i]
         for i in range(size):
             allowed[i] /= len(mask)
+    for i in range(size):
+        allowed[i] *= power.flat[i]

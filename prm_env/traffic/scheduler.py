@@ -6,7 +6,7 @@ import numpy as np
 
 from prm_env.compiler import inlined, inner
 from prm_env.traffic.config import BIT_TOLERANCE
-from prm_env.traffic.records import BANDS, DUE, LinkState
+from prm_env.traffic.records import ACTIVE_SLOTS, BANDS, DUE, RADIATED, LinkState
 from prm_env.traffic.sinr import put_on_air
 
 _NONE, _ONE = np.uint64(0), np.uint64(1)
@@ -44,9 +44,11 @@ def schedule(state: LinkState, allowed: Any, slot: int, slot_type: int, first: i
         while free:
             _proportional_fair(state, slot_type, free, first, last)
             free = _NONE if state.ideal else _release_spare_bands(state, slot_type, first, last)
+        earlier_grants = state.n_grants
         for i in range(first, last):
             if state.grant_bands[state.waiting[i]]:
                 _commit_grant(state, ring, slot_type, state.waiting[i])
+        state.period_activity[scheduler, ACTIVE_SLOTS] += state.n_grants > earlier_grants
         first = last
 
 
@@ -169,6 +171,7 @@ def _commit_grant(state: LinkState, ring: int, slot_type: int, flow: int) -> Non
     power = state.grant_boost[flow] * state.grant_width[flow]
     for band in range(state.subbands):
         if has_band(state.grant_bands[flow], band):
-            put_on_air(state, ring, band, cell, state.transmitter[flow], power)
+            put_on_air(state, ring, band, cell, state.transmitter[flow], power * state.power[scheduler, band])
+            state.period_activity[scheduler, RADIATED] += state.power[scheduler, band]
             state.blocks_since_report[scheduler, band] += 1
             state.period_blocks[flow] += 1

@@ -4,6 +4,7 @@ import copy
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,9 @@ from prm_env.kernel.threads import share_work, thread_count
 from prm_env.network import Network
 from prm_env.traffic.channel import flow_ends, link_snr, most_boost, reported_transmitters
 from prm_env.traffic.config import SLOTS_PER_SECOND, TrafficConfig
+from prm_env.traffic.control import Control
 from prm_env.traffic.counters import Counters
+from prm_env.traffic.cqi import set_power
 from prm_env.traffic.episode_inputs import EpisodeInputs
 from prm_env.traffic.fading import Singles, amplitude_table, fade_table
 from prm_env.traffic.features import column_names
@@ -36,7 +39,8 @@ class Simulation:
     """The truth of one episode. Policies get `reported`, which cannot reach it.
 
     A mask is a (rows, M, S) array of where each scheduler may grant, as bool or as 0 and 1. Slot t plays row
-    t modulo `rows`. The M schedulers are the N cells' downlinks and then, in duplex, their uplinks.
+    t modulo `rows`. The M schedulers are the N cells' downlinks and then, in duplex, their uplinks. A
+    `Control` adds a power to a mask.
 
     Args:
         price: what one file costs for each slot that it spends in the system.
@@ -75,6 +79,7 @@ class Simulation:
         self.reported = TrafficState(self._report, network, traffic, inputs.fading.doppler_hz)
         self._cells_ever_used = np.zeros(network.n_cells, bool)
         self._scored: Files | None = None
+        self._dimmed = False  # whether the last control had powers
         # Networks on their way to the agent, each with its levels and the slot in which it comes in.
         self._unreported_networks: deque[tuple[int, Network, Singles]] = deque()
         self._next_move = inputs.mobility.interval if inputs.mobility else math.inf
@@ -104,13 +109,15 @@ class Simulation:
         """For compiled code: the arguments of `records.state_at` and `records.report_at`."""
         return self._state.address, self._report.address
 
-    def step(self, mask: Bools, features: Singles = _NO_FEATURES) -> Floats:
+    def step(self, mask: Bools | Control, features: Singles = _NO_FEATURES) -> Floats:
         """Play one period under a mask. `features`, (1, N × columns), is filled with the default observation.
 
         Returns:
             (M + 1,) the cost of each scheduler's files, and their sum.
         """
-        mask = self._checked(mask, features)
+        mask, power = self._checked_control(mask, features)
+        if power is not None or self._dimmed:
+            self._set_power(power)
         end = self.slot + self._period
         return self._run(self._job(end if end < self._slots else self._slots, mask), mask, features)
 
@@ -155,13 +162,41 @@ class Simulation:
         files, scored = self.files, self.scored_files if self.over and self.traffic.warmup_s else None
         if uplink is not None:
             files, scored = files[files.uplink == uplink], scored and scored[files.uplink == uplink]
-        return traffic_metrics(files, self.time, self.utilisation(uplink), scored, self.traffic.cooldown_s)
+        figures = traffic_metrics(files, self.time, self.utilisation(uplink), scored, self.traffic.cooldown_s)
+        if not self.slot:
+            return figures
+        drawn, radiated = self._powers(self._state.earlier_activity + self._state.period_activity, self.slot)
+        return replace(figures, mean_power=float(drawn.mean()), radiated_power=float(radiated.mean()))
 
     def utilisation(self, uplink: bool | None = None) -> float:
         """The share of blocks granted so far, in the cells that have had a user."""
         used = (self._used() - self._used_in_warmup).reshape(self.traffic.directions, -1)
         blocks = int(self._cells_ever_used.sum()) * self.traffic.subbands * max(self.slot, 1)
         return float((used if uplink is None else used[int(uplink) : int(uplink) + 1]).sum()) / blocks
+
+    def _powers(self, activity: Floats, slots: int) -> tuple[Floats, Floats]:
+        """(N,) each cell's mean power by the `EnergyModel`, and the W that it radiates, over these slots."""
+        network, (active, blocks) = self.network, activity.T / slots
+        radiated = blocks[: network.n_cells] / self.traffic.subbands
+        return self.traffic.energy.power(
+            network, active, radiated
+        ), radiated * network.psd * network.bandwidth
+
+    def _set_power(self, power: Floats | None) -> None:
+        set_power(self._state, np.ones(self._mask_shape) if power is None else power)  # type: ignore[arg-type]
+        self._dimmed = power is not None
+
+    def _checked_control(
+        self, control: Bools | Control, features: Singles, batch: tuple[int, ...] = ()
+    ) -> tuple[Bools, Floats | None]:
+        mask, power = (control.mask, control.power) if isinstance(control, Control) else (control, None)
+        if power is not None:
+            power, shape = np.ascontiguousarray(power, float), (*batch, *self._mask_shape)
+            if power.shape != shape or not 0 <= power.min() <= power.max() <= 1:
+                raise InputError(f"A power must be an array of shape {shape}, with numbers from 0 to 1.")
+            if self._ideal_downlink:
+                raise InputError("The fast path has no powers. Leave it by setting reported_fades.")
+        return self._checked(mask, features, batch), power
 
     def _checked(self, mask: Bools, features: Singles = _NO_FEATURES, batch: tuple[int, ...] = ()) -> Bools:
         """One mask, or a `batch` of them, as the slot loop reads it. It will write to `features`."""
@@ -170,7 +205,7 @@ class Simulation:
             wanted = ", ".join(map(str, (*batch, "rows", *self._mask_shape)))
             raise InputError(f"A mask must be an array of shape ({wanted}), not {shape or type(mask)}.")
         if mask.dtype is not _BOOL and (wrong := (mask != 0) & (mask != 1)).any():
-            raise InputError(f"A mask holds only 0 and 1, not {mask[wrong][0]}. It cannot set a power.")
+            raise InputError(f"A mask holds only 0 and 1, not {mask[wrong][0]}. A Control sets a power.")
         fitting = [(*batch, size) for _, size in self._feature_shapes] if batch else self._feature_shapes
         if features.shape not in fitting or features.dtype != _FLOAT32:
             raise InputError(f"features must be float32 in shape {fitting[1]}, not {features.shape}.")
@@ -191,6 +226,8 @@ class Simulation:
     def _cool_down(self) -> Files:
         state, n_users = copy.deepcopy(self._state), self.initial_network.n_users
         scored = state.arrival < self.traffic.seconds
+        if self._dimmed:
+            set_power(state, np.ones(self._mask_shape))  # type: ignore[arg-type]
         end = self._slots + round(SLOTS_PER_SECOND * self.traffic.cooldown_s)
         while state.slot < end and np.isinf(state.finish[scored]).any():
             until = min(state.slot + COOLDOWN_STEP, end)
@@ -266,7 +303,7 @@ def _files(state: SimulatorState, n_users: int) -> Files:
 def step_all(
     simulations: Sequence[Simulation],
     rows: Sequence[int],
-    masks: Bools,
+    masks: Bools | Control,
     features: Singles,
     meanwhile: Callable[[], None],
 ) -> Floats:
@@ -275,10 +312,12 @@ def step_all(
     The arrays have a row for every episode. This thread calls `meanwhile` while the others begin.
     """
     first, jobs = simulations[0], [(0, 0, 0, 0)] * len(simulations)
-    masks = first._checked(masks, features, (len(jobs),))
+    masks, powers = first._checked_control(masks, features, (len(jobs),))
     (loop, table), costs = _LOOPS[first._ideal_downlink], np.zeros((len(jobs), masks.shape[2] + 1))
     for i in rows:
         one = simulations[i]
+        if powers is not None or one._dimmed:
+            one._set_power(None if powers is None else powers[i])
         job = one._job(min(one.slot + one._period, one._slots), masks[i])
         if one._cycles == first._cycles and one._ideal_downlink == first._ideal_downlink:
             jobs[i] = job

@@ -95,11 +95,14 @@ def _interferers(state: LinkState, ring: int, band: int, receiver: int, own_tran
 
 @inlined
 def sinr(state: LinkState, table: Any, fade_time: FadeTime, ring: int, flow: int, band: int) -> float:
-    """A flow's linear SINR on a sub-band, against whoever transmits there in the other cells."""
+    """A flow's linear SINR on a sub-band, at its present power, against those on air in the other cells."""
     receiver, transmitter, cell = state.receiver[flow], state.transmitter[flow], state.serving[flow]
     own_transmitter = state.cell_on_air[ring, band, cell - state.n_cells if cell >= state.n_cells else cell]
     if state.antennas > 1:
-        return _combined_sinr(state, table, fade_time, ring, flow, band, own_transmitter)
+        return (
+            _combined_sinr(state, table, fade_time, ring, flow, band, own_transmitter)
+            * state.power[cell, band]
+        )
     heard = as_tile(state.mean_snr, 0.0)
     for k in range(state.n_tiles[ring, band]):
         tile = state.tiles_on_air[ring, band, k]
@@ -107,7 +110,8 @@ def sinr(state: LinkState, table: Any, fade_time: FadeTime, ring: int, flow: int
         q = _component_tile(table, fade_time, state.fade_rows[receiver, band, 2 * tile + 1])
         heard += _interferers(state, ring, band, receiver, own_transmitter, tile * TILE) * (i * i + q * q)
     wanted = fade(state, table, fade_time, receiver, band, transmitter, 0)
-    return state.mean_snr[receiver, transmitter] * (wanted.real**2 + wanted.imag**2) / (1.0 + total(heard))
+    signal = state.mean_snr[receiver, transmitter] * (wanted.real**2 + wanted.imag**2)
+    return signal / (1.0 + total(heard)) * state.power[cell, band]
 
 
 @inner

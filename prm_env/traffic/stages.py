@@ -51,7 +51,7 @@ def _grant(state: LinkState, table: Any, allowed: Any, slot: int) -> None:
         for cell in range(state.n_cells):
             for band in range(state.subbands):
                 if state.n_waiting_flows[cell] and allowed[cell, band]:
-                    put_on_air(state, 0, band, cell, cell, 1.0)
+                    put_on_air(state, 0, band, cell, cell, state.power[cell, band])
     # A plain 0 would have a type of its own in Numba, which cannot loop over pairs of unlike types.
     for first, end in ((first_uplink, state.n_waiting), (first_uplink * 0, first_uplink)):
         update_estimates(state, table, slot, first, end)

@@ -111,7 +111,8 @@ class TrafficState:
     def allowed(self) -> Singles:
         """(A, N, S) the share of its period that each of the last actions allowed, newest first.
 
-        They reach back to the period of `transmitted`. Before the episode, the reference policy played.
+        They reach back to the period of `transmitted`. Before the episode, the reference policy played. Under
+        power control it is the power, which `features` and `gains` round to 0 or 1.
         """
         return self._report.allowed.copy()
 

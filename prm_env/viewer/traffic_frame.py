@@ -33,6 +33,7 @@ class TrafficFrame:
     figures: TrafficMetrics
     allowed: Floats
     sheet: ClassVar[str] = "prm_env.viewer.traffic_picture:TrafficPicture"  # the class that draws it
+    _KEY = "# transmits  + in some slots  - muted"
 
     def queues(self) -> Ints:
         """(K,) the files waiting for each user."""
@@ -68,10 +69,10 @@ class TrafficFrame:
 
     def caption(self) -> str:
         queues, busy = self.queues(), self.cell_queues() > 0
-        muted = 1 - self.allowed[busy].mean() if busy.any() else 0
+        control = self._control(self.allowed[busy].mean() if busy.any() else 1)
         return (
             f"{queues.sum():,} files wait for {np.count_nonzero(queues):,} of {len(queues):,} users; "
-            f"{busy.sum():,} of {len(busy):,} cells are busy, and muted on {muted:.0%} of the band"
+            f"{busy.sum():,} of {len(busy):,} cells are busy, and {control}"
         )
 
     def text(self) -> str:
@@ -81,13 +82,19 @@ class TrafficFrame:
         history = "Files in the system: " + "".join(_LEVELS[i] for i in levels)
         return "\n".join([self.headline(), self.caption(), history, *self._cell_lines()]) + "\n"
 
+    def _control(self, allowed_share: float) -> str:
+        return f"muted on {1 - allowed_share:.0%} of the band"
+
+    def _mark(self, share: float) -> str:
+        return "#" if share == 1 else "+" if share else "-"
+
     def _cell_lines(self) -> list[str]:
         files, users = self.cell_queues(), np.bincount(self.network.serving[self.queues() > 0])
         cells = np.argsort(-files, kind="stable")[: min(_CELLS, np.count_nonzero(files))]
         names = [label(self.network.cell_ids, cell) for cell in cells]
-        lines = ["Fullest cells: # transmits  + in some slots  - muted"]
+        lines = [f"Fullest cells: {self._KEY}"]
         for cell, name in zip(cells, names, strict=True):
-            marks = "".join("#" if share == 1 else "+" if share else "-" for share in self.allowed[cell])
+            marks = "".join(map(self._mark, self.allowed[cell]))
             lines.append(
                 f"  {name:>{max(map(len, names))}} |{marks}| files {files[cell]:3}  users {users[cell]:2}"
             )

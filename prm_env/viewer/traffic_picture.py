@@ -24,6 +24,9 @@ _MOST_DOTS = 3000
 class TrafficPicture(Sheet):
     """Draws `TrafficFrame`s."""
 
+    # The legend's names, each with the arguments of `_colours`.
+    _KEY: Any = (("transmits", True, 1), ("muted", True, 0), ("idle", False, 1), ("idle and muted", False, 0))
+
     def _lay_out(self) -> None:
         self._delay = self._figure.add_axes((0.705, 0.545, 0.275, 0.3))
         self._delay.set_title("Delay in ms: by file, and mean so far")
@@ -43,12 +46,7 @@ class TrafficPicture(Sheet):
 
     def _draw_cells(self, frame: TrafficFrame, places: Places, width: float) -> list[Artist]:
         outline, bands = cell_outlines(places, width), frame.allowed.shape[1]
-        busy, share = (frame.cell_queues() > 0)[:, None, None], frame.allowed[..., None]
-        allowed, muted = (
-            np.where(busy, to_rgb(if_busy), to_rgb(if_idle))
-            for if_busy, if_idle in ((SKY, "white"), (VERMILION, SAND))
-        )
-        colours = (share * allowed + (1 - share) * muted).clip(0, 1)
+        colours = self._colours((frame.cell_queues() > 0)[:, None, None], frame.allowed[..., None])
         for group in (places.shown & ~places.pico, places.shown & places.pico):
             for band in reversed(range(bands)):
                 # Between equal widths and equal areas, so that both ends can be seen.
@@ -56,9 +54,16 @@ class TrafficPicture(Sheet):
                 edge = GREY if band == bands - 1 else "white"
                 style: dict[str, Any] = {"edgecolors": edge, "linewidths": 0.6 if bands <= 8 else 0.2}
                 self._map.add_collection(PolyCollection(shapes, facecolors=colours[group, band], **style))
-        names = {"transmits": SKY, "muted": VERMILION, "idle": "white", "idle and muted": SAND}
-        rings = Line2D([], [], ls="", label="Each ring is a sub-band:")
-        return [rings, *(Patch(fc=colour, ec=GREY, lw=0.6, label=name) for name, colour in names.items())]
+        key = [Patch(fc=self._colours(*state), ec=GREY, lw=0.6, label=name) for name, *state in self._KEY]
+        return [Line2D([], [], ls="", label="Each ring is a sub-band:"), *key]
+
+    def _colours(self, busy: Any, share: Any) -> Any:
+        """RGB for sub-bands, by whether their cell is busy and by the share that is allowed."""
+        allowed, muted = (
+            np.where(busy, to_rgb(if_busy), to_rgb(if_idle))
+            for if_busy, if_idle in ((SKY, "white"), (VERMILION, SAND))
+        )
+        return (share * allowed + (1 - share) * muted).clip(0, 1)
 
     def _draw_users(self, frame: TrafficFrame, places: Places) -> list[Artist]:
         queues, network = frame.queues(), frame.network

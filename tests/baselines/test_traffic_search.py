@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from prm_baselines.coordinated.forecast import by_band, forecast, look_ahead
-from prm_baselines.coordinated.receiver import Receiver, receiver_of
 from prm_baselines.coordinated.search import Objective, climb
 from prm_env.envs.coordinated import CoordinatedMutingEnv
 from prm_env.envs.traffic.fade_prediction import FadePredictor
+from prm_env.envs.traffic.rate_model import Receiver, receiver_of
 from prm_env.traffic import TrafficConfig
 from prm_env.traffic.rates import efficiency
 

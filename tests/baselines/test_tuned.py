@@ -30,7 +30,7 @@ def test_a_set_knows_its_suite_and_is_the_nearest_on_every_network_of_it(name):
     assert np.mean([*map(layout_levels, networks)], axis=0) == pytest.approx(
         (own.snr_db, own.sinr_db), abs=0.1
     )
-    assert {nearest(task.traffic, one).suite for one in networks} == {name}
+    assert {nearest(task.traffic, one, SETS[name].family).suite for one in networks} == {name}
     assert (task.problem.name, task.traffic.link, task.traffic.antennas) == (
         own.problem,
         own.link,

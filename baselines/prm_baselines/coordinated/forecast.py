@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prm_baselines.coordinated.receiver import IDEAL, expected_efficiency, receiver_of
+from prm_baselines.coordinated.receiver import IDEAL, expected_efficiency
 from prm_env.checks import Floats, Ints
 from prm_env.compiler import entry, inner
+from prm_env.envs.traffic.rate_model import receiver_of
 from prm_env.kernel.simd import TILE, as_tile, load_tile, store
 from prm_env.traffic import TrafficState
 from prm_env.traffic.config import AVERAGE_WEIGHT, LEAST_AVERAGE, SLOTS_PER_SECOND

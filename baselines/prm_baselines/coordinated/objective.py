@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prm_baselines.coordinated.receiver import Receiver
 from prm_baselines.coordinated.search import Objective
 from prm_baselines.options import check_ranges, tunable
 from prm_baselines.registry import take_tuned_options
 from prm_env import checks
 from prm_env.compiler import inner
 from prm_env.envs.traffic.fade_prediction import FadePredictor
+from prm_env.envs.traffic.rate_model import Receiver
 from prm_env.traffic import TrafficState
 from prm_env.traffic.channel import long_term_snr
 from prm_env.traffic.config import SLOTS_PER_SECOND

@@ -1,30 +1,13 @@
 """Compiled: the efficiency that a user's receiver is expected to reach, from the powers in its report."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from prm_env.compiler import inlined, inner
+from prm_env.envs.traffic.rate_model import Receiver
 from prm_env.kernel.simd import greater, lesser
-from prm_env.traffic import TrafficConfig
 from prm_env.traffic.rates import SHANNON, RateCurve, tile_efficiency
 
-
-class Receiver(NamedTuple):
-    """A `RateCurve` whose `gap` includes the antennas' array gain, and how many interferers IRC can null."""
-
-    share: float
-    gap: float
-    cap: float
-    nulls: int
-
-
 IDEAL = Receiver(*SHANNON, 0)
-
-
-def receiver_of(traffic: TrafficConfig) -> Receiver:
-    (share, gap, cap), antennas = traffic.rate_curve, traffic.antennas
-    if traffic.receiver == "mrc" or antennas == 1:
-        return Receiver(share, gap / antennas, cap, 0)
-    return Receiver(share, gap / (antennas * traffic.link_model.irc_loss(antennas)), cap, antennas - 1)
 
 
 @inlined

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prm_baselines.coordinated.receiver import IDEAL, Receiver, expected_efficiency
+from prm_baselines.coordinated.receiver import IDEAL, expected_efficiency
 from prm_env.compiler import entry, inlined, inner
+from prm_env.envs.traffic.rate_model import Receiver
 from prm_env.kernel.simd import TILE, as_tile, greater, is_value, lesser, load_tile, store, total
 from prm_env.traffic.fading import Singles
 from prm_env.traffic.rates import tile_log2

@@ -7,11 +7,11 @@ import numpy as np
 
 from prm_baselines.coordinated.actions import subband_action
 from prm_baselines.coordinated.forecast import by_band
-from prm_baselines.coordinated.receiver import receiver_of
 from prm_baselines.coordinated.search import Objective, climb
 from prm_baselines.options import check_ranges, tunable
 from prm_baselines.registry import take_tuned_options
 from prm_env import checks
+from prm_env.envs.traffic.rate_model import receiver_of
 from prm_env.traffic import Simulation, TrafficState, draw_inputs
 from prm_env.traffic.channel import long_term_snr
 from prm_env.traffic.rates import RateCurve, efficiency

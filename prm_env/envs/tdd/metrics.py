@@ -8,13 +8,15 @@ from prm_env.envs.traffic import TrafficEpisode
 from prm_env.traffic import Simulation, TrafficMetrics
 
 DIRECTIONS = ("downlink", "uplink")
+# A cell's power belongs to neither direction.
+DIRECTED = [one for one in fields(TrafficMetrics) if not one.name.endswith("_power")]
 
 _ByDirection: Any = make_dataclass(
     "_ByDirection",
     [
         (f"{direction}_{one.name}", one.type, field(kw_only=True))
         for direction in DIRECTIONS
-        for one in fields(TrafficMetrics)
+        for one in DIRECTED
     ],
     frozen=True,
 )
@@ -22,7 +24,7 @@ _ByDirection: Any = make_dataclass(
 
 @dataclass(frozen=True)
 class DuplexMetrics(_ByDirection, TrafficMetrics):
-    """`TrafficMetrics`, whose every field also comes by direction, as in `uplink_mean_delay`."""
+    """`TrafficMetrics`, whose fields but the powers also come by direction, as in `uplink_mean_delay`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,8 +42,8 @@ class DuplexSimulation(Simulation):
             return super().metrics(uplink)
         figures = asdict(super().metrics())
         for direction in DIRECTIONS:
-            own = asdict(super().metrics(direction == "uplink"))
-            figures |= {f"{direction}_{name}": value for name, value in own.items()}
+            own = super().metrics(direction == "uplink")
+            figures |= {f"{direction}_{one.name}": getattr(own, one.name) for one in DIRECTED}
         return DuplexMetrics(**figures)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from prm_env.envs.muting.problem import DUPLEX
 from prm_env.envs.problems import Problem, register_problem, register_variant
 from prm_env.envs.tdd.metrics import DIRECTIONS, DuplexEpisode
-from prm_env.envs.traffic.problem import METRICS
+from prm_env.envs.traffic.problem import METRICS, POWERS
 
 
 def _episode(env: Any, info: dict[str, Any], actions: tuple[Any, ...], calls: int | None) -> DuplexEpisode:
@@ -18,6 +18,7 @@ def _episode(env: Any, info: dict[str, Any], actions: tuple[Any, ...], calls: in
 _BY_DIRECTION = [
     replace(one, name=f"{direction}_{one.name}", heading=f"{direction.title()} {one.heading.lower()}")
     for one in METRICS
+    if one not in POWERS
     for direction in DIRECTIONS
 ]
 TDD = register_problem(

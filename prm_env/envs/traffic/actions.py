@@ -9,19 +9,19 @@ from gymnasium import spaces
 from prm_env import checks
 from prm_env.checks import Bools
 from prm_env.errors import InputError
-from prm_env.traffic import TrafficState
+from prm_env.traffic import Control, TrafficState
 
 
 class ActionType(Protocol):
     """The meaning of an action: for the whole network, and for one cell. Arrays begin with the n episodes."""
 
     def space(self) -> spaces.Space[Any]:
-        """Of the whole network's action: `MultiBinary` or `MultiDiscrete`."""
+        """Of the whole network's action: `MultiBinary`, `MultiDiscrete` or `Box`."""
 
-    def masks(self, actions: Any, states: Sequence[TrafficState | None]) -> Bools:
+    def masks(self, actions: Any, states: Sequence[TrafficState | None]) -> Bools | Control:
         """(n, 1 or period, schedulers, S): where each scheduler may transmit under these checked actions.
 
-        The state is None for an episode that does not play this step.
+        A `Control` adds powers. The state is None for an episode that does not play this step.
         """
 
     def cell_space(self, discrete: bool) -> spaces.Space[Any]:
@@ -32,7 +32,7 @@ class ActionType(Protocol):
 
 
 def checked_actions(space: Any, actions: Any, batch: tuple[int, ...] = (), by_cell: bool = False) -> Any:
-    """A copy of one action of the space, or of a `batch` of them: bool if it is binary, else int64.
+    """A copy of one action of the space, or of a `batch` of them: bool, int64, or a `Box`'s clipped float64.
 
     Whole numbers may come as floats, as Stable-Baselines3 passes them. With `by_cell`, the batch's last axis
     is the cells, whose actions may lack or add an axis of length 1.
@@ -40,6 +40,8 @@ def checked_actions(space: Any, actions: Any, batch: tuple[int, ...] = (), by_ce
     given, shape = checks.as_array("action", actions), batch + space.shape
     if by_cell and (shape == (*given.shape, 1) or given.shape == (*shape, 1)):
         given = given.reshape(shape)
+    if isinstance(space, spaces.Box):
+        return _clipped(space, given, shape)
     binary = isinstance(space, spaces.MultiBinary)
     counts = 2 if binary else space.nvec if space.shape else int(space.n)
     if given.shape != shape or given.dtype.kind not in "biuf":
@@ -61,6 +63,29 @@ def checked_actions(space: Any, actions: Any, batch: tuple[int, ...] = (), by_ce
     raise InputError(
         f"An action with {problem} is outside the action space: {values}, in shape {shape}.{each}"
     )
+
+
+def _clipped(space: spaces.Box, given: Any, shape: tuple[int, ...]) -> Any:
+    if given.shape != shape or given.dtype.kind not in "iuf":
+        raise InputError(f"An action must be numbers in shape {shape}, not {given.dtype} in {given.shape}.")
+    if (missing := np.isnan(given)).any():
+        raise InputError(f"The action has a NaN at {np.argwhere(missing)[0].tolist()}.")
+    return np.minimum(np.maximum(given, space.low), space.high, dtype=float, order="C")
+
+
+class _TrueByDefault(int):
+    def __repr__(self) -> str:
+        return "True"
+
+
+DISCRETE: Any = _TrueByDefault(True)  # its type tells the default of `discrete` from a user's True
+
+
+def is_discrete(discrete: bool, action_type: ActionType) -> bool:
+    """A per-cell form's `discrete`. Its default is True, unless the action is continuous."""
+    if isinstance(discrete, _TrueByDefault):
+        return not isinstance(action_type.space(), spaces.Box)
+    return checks.flag("discrete", discrete)
 
 
 def _within(given: Any, counts: Any) -> Any:

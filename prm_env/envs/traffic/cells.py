@@ -8,10 +8,9 @@ import gymnasium
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
-from prm_env import checks
 from prm_env.checks import Bools
 from prm_env.envs.problems import find_problem
-from prm_env.envs.traffic.actions import checked_actions
+from prm_env.envs.traffic.actions import DISCRETE, checked_actions, is_discrete
 from prm_env.envs.traffic.env import TrafficEnv
 from prm_env.envs.traffic.vector import TrafficVectorEnv
 from prm_env.envs.traffic.views import View, as_view, cell_action_space
@@ -33,13 +32,13 @@ class CellPolicy:
             or a function from the state to the cells' rows.
         batched: `decide` gets all cells' views as the rows of one array, and returns a row for each. That
             is faster for a neural network. The rule is then trusted to keep the rows apart.
-        discrete: an action is a whole number.
+        discrete: an action is a whole number. By default it is, unless the environment's is a `Box`.
     """
 
     decide: Callable[[Singles], Any]
     view: Any = "learner"
     batched: bool = False
-    discrete: bool = True
+    discrete: bool = DISCRETE
 
     def __post_init__(self) -> None:
         if not callable(self.decide):
@@ -58,7 +57,8 @@ class CellPolicy:
             state,
             as_view(self.view, find_problem(state.problem).env_class().learner_view),
         )
-        self._space = self._view.action_space(state.action_type, self.discrete)
+        self._discrete = is_discrete(self.discrete, state.action_type)
+        self._space = self._view.action_space(state.action_type, self._discrete)
         if begin_episode := self._of_agent("begin_episode"):
             begin_episode(state)
         self._batched = self.batched or bool(begin_episode)
@@ -68,7 +68,7 @@ class CellPolicy:
         views = self._view.observe(states)[0]
         actions = self.decide(views) if self._batched else [self.decide(view) for view in views]
         checked = checked_actions(self._space, actions, (len(views),), by_cell=True)
-        return self._view.joint(states, checked[None], self.discrete)[0]
+        return self._view.joint(states, checked[None], self._discrete)[0]
 
     def _of_agent(self, name: str) -> Any:
         return getattr(getattr(self.decide, "__self__", self.decide), name, None)
@@ -96,7 +96,7 @@ class CellVectorEnv(TrafficVectorEnv):
     Args:
         env_id: any ID under traffic, such as "prm_env:CoordinatedMuting-v0".
         view: what a cell sees; see `CellPolicy`.
-        discrete: a cell's action is one whole number.
+        discrete: as in `CellPolicy`.
         arguments: those of `gymnasium.make_vec` for that ID, but for `observer`. The defaults are
             `LEARNERS_REWARD`.
 
@@ -110,7 +110,7 @@ class CellVectorEnv(TrafficVectorEnv):
         num_envs: int = 1,
         *,
         view: Any = "learner",
-        discrete: bool = True,
+        discrete: bool = DISCRETE,
         **arguments: Any,
     ) -> None:
         if "observer" in arguments:
@@ -118,11 +118,7 @@ class CellVectorEnv(TrafficVectorEnv):
                 'A cell sees its view, so observer would have no effect. Pass view="features" for its row of '
                 "the default observation, or as view a function from the state to the cells' rows."
             )
-        self._spec_of_id, self.view, self.discrete = (
-            _traffic_spec(env_id),
-            view,
-            checks.flag("discrete", discrete),
-        )
+        self._spec_of_id, self.view, self._asked = _traffic_spec(env_id), view, discrete
         super().__init__(num_envs, **arguments)
         self.single_action_space = batch_space(self.cell_action_space, self.shape.n_cells)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -135,6 +131,7 @@ class CellVectorEnv(TrafficVectorEnv):
         spec = self._spec_of_id
         env = _env_class(spec)(**{**spec.kwargs, **LEARNERS_REWARD, **arguments})
         self._view = view = as_view(self.view, env.learner_view)
+        self.discrete = is_discrete(self._asked, env.action_type)
         self.cell_observation_space = view.space(env)
         self.cell_action_space = cell_action_space(view, env, self.discrete)
         env.observer, env._loop_features = _CellRows(view), 0

@@ -135,7 +135,9 @@ class TrafficEnv(SingleEnv[Simulation]):
         self.traffic, self._given = TrafficConfig(**{**self.defaults, **config}), config
         for name in filter(settings.get, SNAPSHOT_SETTINGS):
             warnings.warn(f"Under traffic, {name} changes nothing.", stacklevel=2)
-        self._reward = TrafficReward(pick("reward", reward, {**{name: name for name in REWARDS}, **self.rewards}), reward_scope)
+        self._reward = TrafficReward(
+            pick("reward", reward, {**{name: name for name in REWARDS}, **self.rewards}), reward_scope
+        )
         self._plain_reward = self._reward == TrafficReward("queue", "cell") and not self.traffic.duplex
         self.observer = pick("observer", observer, self.observers)
         if not isinstance(self.observer, TrafficObserver):

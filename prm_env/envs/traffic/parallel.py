@@ -20,7 +20,7 @@ except ModuleNotFoundError as error:
 
 from prm_env import checks
 from prm_env.envs.arguments import pick
-from prm_env.envs.traffic.actions import checked_actions
+from prm_env.envs.traffic.actions import DISCRETE, checked_actions, is_discrete
 from prm_env.envs.traffic.env import TrafficEnv
 from prm_env.envs.traffic.rewards import REWARDS
 from prm_env.envs.traffic.views import as_view, cell_action_space
@@ -44,7 +44,7 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
         reward: as in `TrafficEnv`. "team", "own" and "neighbourhood" are short for "queue" with that scope.
         reward_scope: by default "team" for "queue", and "neighbourhood" for any other reward.
         view: what a cell sees; see `CellPolicy`.
-        discrete: a cell's action is one whole number.
+        discrete: as in `CellPolicy`.
         max_cycles: also truncate after so many steps.
         arguments: those of the single-agent form. Its `observer` makes `state()`.
 
@@ -69,7 +69,7 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
         reward: Any = "queue",
         reward_scope: str | None = None,
         view: Any = "learner",
-        discrete: bool = True,
+        discrete: bool = DISCRETE,
         max_cycles: int | None = None,
         **arguments: Any,
     ) -> None:
@@ -81,11 +81,12 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
                 raise InputError(
                     f'reward={reward!r} is a scope already. With reward_scope, pass reward="queue".'
                 )
-        self.reward, self.view, self.discrete = reward, view, checks.flag("discrete", discrete)
+        self.reward, self.view = reward, view
         self.max_cycles = None if max_cycles is None else checks.count("max_cycles", max_cycles, 1)
         self._view = as_view(view, self.env_class.learner_view)
         self.single = single = self.env_class(reward=kind, reward_scope=scope, **arguments)
-        self._action_space = cell_action_space(self._view, single, discrete)
+        self.discrete = is_discrete(discrete, single.action_type)
+        self._action_space = cell_action_space(self._view, single, self.discrete)
         self.possible_agents = [f"cell_{i}" for i in range(single.shape.n_cells)]
         self.agents: list[str] = []
         # An object for each agent, so that seeding or sampling one leaves the others alone.

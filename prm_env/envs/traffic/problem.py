@@ -38,6 +38,10 @@ def traffic_episode(
     )
 
 
+POWERS = (
+    Metric("mean_power", "Mean power", "", "lower", 1, ".1f"),
+    Metric("radiated_power", "Radiated", "W", "lower", 1, ".3g"),
+)
 METRICS = (
     Metric("mean_delay", "Mean delay", "ms", "lower", 1e3, ",.1f"),
     Metric("throughput_5", "5% throughput", "Mbit/s", "higher", 1e-6, ".2f"),
@@ -46,4 +50,5 @@ METRICS = (
     Metric("utilisation", "Utilisation", "%", None, 100, ".1f"),
     Metric("unfinished", "Unfinished", "%", "lower", 100, ".1f"),
     Metric("starved", "Starved", "%", "lower", 100, ".1f"),
+    *POWERS,
 )

@@ -12,9 +12,9 @@ import numpy as np
 
 from prm_agents.policies.scoring import model
 from prm_agents.storage import Stored
-from prm_baselines.coordinated.receiver import receiver_of
 from prm_env.compiler import inner
 from prm_env.envs.tdd import pattern_action
+from prm_env.envs.traffic.rate_model import receiver_of
 from prm_env.kernel.record import Array, Constant, Matrix, Record, Variable
 from prm_env.kernel.simd import TILE, load_tile, padded, store
 from prm_env.traffic import TrafficState

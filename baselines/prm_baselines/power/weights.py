@@ -1,0 +1,75 @@
+"""What `central` and `wmmse` share: the rate model's options, and how much each flow counts."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from prm_baselines.options import check_ranges, tunable
+from prm_baselines.registry import take_tuned_options
+from prm_env import checks
+from prm_env.checks import Floats
+from prm_env.compiler import entry
+from prm_env.envs.traffic.rate_model import Prediction, RateModel
+from prm_env.traffic import TrafficState
+
+
+@dataclass(kw_only=True)
+class Weighted:
+    """A flow's weight is the share of the period for which it waits, times factors with these exponents.
+
+    Attributes:
+        short_file_exponent, queue_exponent, sharing_exponent, efficiency_exponent: as in `FairSum`.
+        new_file_weight: the weight of a file that has arrived since the report.
+        idle_interference: scales the probability that such a file makes an idle cell interfere.
+        power_price: what a busy cell's full power on all sub-bands costs, in the units of a weight.
+        fade_weight, taps: as in `RateModel`.
+    """
+
+    short_file_exponent: float = tunable(0.45, -2, 2, 0.15)
+    queue_exponent: float = tunable(0.0, -2, 2, 0.25)
+    sharing_exponent: float = tunable(-0.7, -2, 2, 0.2)
+    efficiency_exponent: float = tunable(0.9, -2, 2, 0.2)
+    new_file_weight: float = tunable(0.5, 0, 100, 0.2)
+    idle_interference: float = tunable(0.6, 0, 100, 0.25)
+    power_price: float = tunable(0.01, 0, 10, 0.01)
+    fade_weight: float = tunable(0.8, 0, 1, 0.12)
+    taps: int = 8
+
+    def __post_init__(self) -> None:
+        check_ranges(self)
+        self.taps = checks.count("taps", self.taps, 0, 16)
+
+    def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        take_tuned_options(self, state.traffic, state.network)
+        self._state, self._model = (
+            state,
+            RateModel(state, self.taps, self.fade_weight, self.idle_interference),
+        )
+        exponents = (
+            self.short_file_exponent,
+            self.queue_exponent,
+            self.sharing_exponent,
+            self.efficiency_exponent,
+        )
+        self._weighting = (*exponents, self.new_file_weight)
+
+
+@entry
+def flow_weights(p: Prediction, weighting: Any) -> Floats:
+    """(F,) each base is about 1 for a typical flow, so that an exponent does not rescale all weights."""
+    short_file, queue, sharing, efficiency, new_file = weighting
+    (cells, bands), weights = p.power.shape, p.present.copy()
+    waiting, present = len(weights) - cells, np.zeros(cells)
+    for flow in range(waiting):
+        present[p.cell[flow]] += p.present[flow]
+    for flow in range(len(weights)):
+        files, new = max(math.ceil(p.left[flow]), 1), flow >= waiting
+        weights[flow] *= (new_file if new else 1.0) * math.exp(
+            queue * math.log(files)
+            - short_file * math.log(2 * (p.left[flow] - files + 1) + 0.2)
+            + sharing * math.log(max(present[p.cell[flow]] + new, 1.0))
+            + efficiency * math.log(p.usual[flow] / (2 * bands))
+        )
+    return weights
