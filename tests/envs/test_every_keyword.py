@@ -16,13 +16,17 @@ from registered import ENV_IDS, SNAPSHOT_IDS, small
 
 import prm_env
 from prm_agents.vec_env import CellVecEnv, NativeVecEnv
-from prm_env import InputError, coordinated_muting_v1, dynamic_tdd_v0
+from prm_env import InputError, coordinated_muting_v1, dynamic_tdd_v0, power_control_v0
 from prm_env.envs.traffic import CellVectorEnv
 
 DATA = Path(__file__).parents[2] / "examples" / "data"
 DOWNLINK, DUPLEX = "prm_env:PartialMuting-v0", "prm_env:FlexibleDuplex-v0"
-MUTING, TDD = "prm_env:CoordinatedMuting-v1", "prm_env:DynamicTDD-v0"
-PARALLEL = {MUTING: coordinated_muting_v1.parallel_env, TDD: dynamic_tdd_v0.parallel_env}
+MUTING, TDD, POWER = "prm_env:CoordinatedMuting-v1", "prm_env:DynamicTDD-v0", "prm_env:PowerControl-v0"
+PARALLEL = {
+    MUTING: coordinated_muting_v1.parallel_env,
+    TDD: dynamic_tdd_v0.parallel_env,
+    POWER: power_control_v0.parallel_env,
+}
 FORMS = {
     "single": gymnasium.make,
     "vector": gymnasium.make_vec,
@@ -41,7 +45,7 @@ OTHERS = [prm_env.make_generator(duplex=duplex, **NETWORK | {"n_users": 5}) for 
 # For each keyword, values of which one at least is not its default.
 VALUES = {
     "actions": ["blocks"],
-    "antennas": [2],
+    "antennas": [4],
     "associate_after_fading": [True],
     "asymmetry": [1.0],
     "autoreset_mode": ["SameStep"],
@@ -50,6 +54,7 @@ VALUES = {
     "delay_ms": [0],
     "discrete": [True, False],
     "duplex": [True, False],
+    "energy": [{"sending": 280}],
     "fading": [False],
     "file_mb": [0.03],
     "files": [[(0, 1, 8e4, 0)]],
@@ -74,7 +79,7 @@ VALUES = {
     "n_users": [9],
     "network": [other(0) for other in OTHERS],
     "num_envs": [2],
-    "observer": ["graph"],
+    "observer": ["graph", "centred"],
     "patterns": ["lte"],
     "penetration_loss_db": [20],
     "period_ms": [15],
@@ -126,6 +131,7 @@ REFUSED = {
     DOWNLINK: f"duplex solver toggles uplink_share isolation_db {DIRECTIONS}",
     DUPLEX: "duplex gains rsrp",
     MUTING: f"duplex uplink_share isolation_db max_demand_mbps associate_after_fading {DIRECTIONS}",
+    POWER: f"duplex uplink_share isolation_db max_demand_mbps associate_after_fading {DIRECTIONS}",
     TDD: f"duplex gains rsrp max_demand_mbps associate_after_fading {DIRECTIONS}",
     "NativeVecEnv": "autoreset_mode num_envs",
     "CellVectorEnv": "actions observer",
@@ -247,7 +253,8 @@ def test_the_view_features_is_each_cells_row_of_the_default_observation(env_id):
         )
         assert views in cells.observation_space
         actions = cells.action_space.sample()
-        bits = actions[..., None] >> np.arange(whole.shape.subbands) & 1
         views = cells.step(actions)[0]
-        observations = whole.step(actions if "TDD" in env_id else bits.reshape(2, -1))[0]
+        if "Muting" in env_id:
+            actions = actions[..., None] >> np.arange(whole.shape.subbands) & 1
+        observations = whole.step(actions.reshape(2, -1))[0]
     assert views.any()

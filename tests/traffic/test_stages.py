@@ -9,7 +9,7 @@ from example_networks import small_scenario
 from prm_env import InputError, Scenario
 from prm_env.inputs.mixture import Mixture
 from prm_env.radio import UMa
-from prm_env.traffic import Link, Simulation, TrafficConfig, draw_inputs
+from prm_env.traffic import Control, Link, Simulation, TrafficConfig, draw_inputs
 from prm_env.traffic.channel import flow_ends, link_snr
 from prm_env.traffic.config import REALISTIC
 from prm_env.traffic.reference import Reference
@@ -49,8 +49,9 @@ def inputs_of(traffic, seed=1, generator=None):
     return draw_inputs(generator, traffic, np.random.default_rng(seed))
 
 
+@pytest.mark.parametrize("powers", [False, True], ids=["", "powers"])
 @pytest.mark.parametrize("case", CASES)
-def test_the_stages_play_as_the_reference(case):
+def test_the_stages_play_as_the_reference(case, powers):
     traffic, rng = TrafficConfig(**REALISTIC | BUSY | CASES[case]), np.random.default_rng(0)
     flexible = FLEXIBLE if traffic.duplex else FLEXIBLE[:1]
     walls = small_scenario(24, duplex=True, penetration_loss_db=30) if "weak phones" in case else None
@@ -78,7 +79,15 @@ def test_the_stages_play_as_the_reference(case):
             seen += expected[2].sum(), link.requeued.any()
         if simulation.over:
             break
-        simulation.step(mask := random_mask(rng, traffic, reference.network.n_cells))
+        mask = random_mask(rng, traffic, reference.network.n_cells)
+        if powers and simulation.slot != 60:
+            # Half of the schedulers keep theirs.
+            new = rng.random((len(reference.power), 1)) < 0.5
+            reference.set_power(np.where(new, rng.random(reference.power.shape) ** 2, reference.power))
+            simulation.step(Control(mask, reference.power))
+        else:
+            reference.set_power(np.ones_like(reference.power))
+            simulation.step(mask)
     files = simulation.all_files
     assert np.isfinite(files.finish).sum() > 10
     np.testing.assert_array_equal(files.finish, reference.finish[: len(files)])

@@ -17,6 +17,8 @@ ALGORITHMS = {
     "ppo": "stable_baselines3:PPO",
     "a2c": "stable_baselines3:A2C",
     "dqn": "stable_baselines3:DQN",
+    "sac": "stable_baselines3:SAC",
+    "td3": "stable_baselines3:TD3",
     "maskable-ppo": "sb3_contrib:MaskablePPO",
 }
 

@@ -14,7 +14,7 @@ from prm_env.envs.traffic.rate_model import predict
 
 
 def wmmse(signal: Floats, gains: Floats, cell: Ints, weights: Floats, price: Any, iterations: int) -> Floats:
-    """(S, N) powers from 0 to 1, from full power towards a local maximum of Σ weight·ln(1 + SINR) − Σ price·p.
+    """(S, N) powers that go from 1 towards a local maximum of Σ weight·ln(1 + SINR) − Σ price·p.
 
     Flow f has the SINR signal[s, f] · p[s, cell[f]] / (1 + gains[s, f] @ p[s]). `price` is by cell.
     """
@@ -53,7 +53,7 @@ class WMMSE(Weighted):
         p = predict(*self._model(self._state))
         signal, gains = (
             p.signal.T / p.receiver[1],
-            p.interference.swapaxes(0, 1) * (self.interference_scale * p.active),
+            p.interference.T * (self.interference_scale * p.active),
         )
         gains[:, np.arange(len(p.cell)), p.cell] = signal / 10 ** (self.ceiling_db / 10)
         weights, price = flow_weights(p, self._weighting) / p.usual, self.power_price * p.active / len(signal)

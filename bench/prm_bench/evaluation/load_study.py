@@ -27,6 +27,7 @@ from prm_env.atomic import write_text
 from prm_env.checks import Bools
 from prm_env.envs.specs import LOADS
 from prm_env.envs.tdd.metrics import DIRECTIONS
+from prm_env.envs.traffic.problem import POWERS
 from prm_env.inputs.generators import without_fading
 from prm_env.traffic.channel import flow_ends, link_snr, most_boost
 from prm_env.traffic.link import Link
@@ -37,6 +38,7 @@ MEASURES = (
     Metric("user_throughput_mean", "Mean user throughput", "Mbit/s", "higher", 1e-6, ".1f"),
     Metric("user_throughput_5", "5% user throughput", "Mbit/s", "higher", 1e-6, ".2f"),
     Metric("mean_delay", "Mean delay", "ms", "lower", 1e3, ",.0f"),
+    *POWERS,
 )
 LEAST_SNR_DB, MOST_UNCOVERED, COVERAGE_NETWORKS = -6.0, 0.01, 10
 _REMEDIES = {
@@ -102,7 +104,7 @@ class LoadStudy:
                     ]
                     for row in rows[rows["measure"] == measure.name].itertuples()
                 ]
-                header = ["Use, load a user", "Policy", "Used", measure.unit, f"× {reference}"]
+                header = ["Use, load a user", "Policy", "Used", measure.unit or "Relative", f"× {reference}"]
                 title = measure.heading + f", {direction}" * bool(direction)
                 tables += [Table(title, header, cells, 2)] * bool(cells)
         carried = [
@@ -145,7 +147,7 @@ class LoadStudy:
         """Each measure against the resource use, and below it its ratio to the reference."""
         rows, policies = self.rows[self.rows["direction"] == direction], self._first.policies
         measures = [one for one in MEASURES if one.name in set(rows["measure"])]
-        figure, axes = drawing.panels(2, count := len(measures), size=(11, 6.4))
+        figure, axes = drawing.panels(2, count := len(measures), size=(2 + 3 * count, 6.4))
         for measure, above, below in zip(measures, axes[:count], axes[count:], strict=True):
             for policy, line in rows[rows["measure"] == measure.name].groupby("policy", sort=False):
                 look = drawing.style(policies.index(policy) if policy in policies else len(policies))
@@ -294,7 +296,12 @@ def _rows(asked: float, run: Results) -> Iterator[dict[str, Any]]:
         for direction, measure in product(("", *DIRECTIONS), MEASURES):
             # A percentile over both directions would hide the weaker one.
             mixed = not direction and measure.name.endswith("_5") and f"uplink_{measure.name}" in own
-            if (column := f"{direction}_{measure.name}".lstrip("_")) in own and not mixed:
+            # Episodes that an earlier release played have no powers.
+            if (
+                (column := f"{direction}_{measure.name}".lstrip("_")) in own
+                and not mixed
+                and own[column].notna().all()
+            ):
                 estimates = _estimates(measure, own[column], reference[column])
                 yield {"direction": direction, "measure": measure.name, **shared, **estimates}
 
@@ -302,7 +309,7 @@ def _rows(asked: float, run: Results) -> Iterator[dict[str, Any]]:
 def _estimates(measure: Metric, own: pd.Series, reference: pd.Series) -> dict[str, Estimate | None]:
     own, reference = (measure.scale * one.to_numpy(float) for one in (own, reference))
     # A direction without a file has the delay 0.
-    if measure.better == "lower" and (own > 0).all():
+    if measure.better == "lower" and (own > 0).all() and (reference > 0).all():
         return {"value": statistics.geometric_mean(own), "ratio": statistics.geometric_mean(own / reference)}
     ratio = statistics.ratio_of_means(own, reference) if (reference > 0).all() else None
     return {"value": statistics.mean(own), "ratio": ratio}

@@ -19,8 +19,14 @@ from prm_env.traffic import draw_inputs
 from prm_env.traffic.reference import Reference
 
 V0, V1, TDD = "CoordinatedMuting-v0", "CoordinatedMuting-v1", "DynamicTDD-Pico-v0"
-NAMES = {V0: "v0", V1: "v1", TDD: "TDD"}
-PETTINGZOO = {V0: "coordinated_muting_v0", V1: "coordinated_muting_v1", TDD: "dynamic_tdd_v0"}
+POWER = "PowerControl-v0"
+NAMES = {V0: "v0", V1: "v1", TDD: "TDD", POWER: "power"}
+PETTINGZOO = {
+    V0: "coordinated_muting_v0",
+    V1: "coordinated_muting_v1",
+    TDD: "dynamic_tdd_v0",
+    POWER: "power_control_v0",
+}
 COPIES = 8
 SEED = split_seeds("validation", 1)[0]
 
@@ -32,7 +38,11 @@ def traffic(effort: Effort) -> Iterator[Ratio]:
         env = _make(env_id, effort)
         step, numpy, v0 = in_turns(rounds, partial(_step, env), partial(_numpy_step, env), v0_step)
         yield time_ratio(f"NumPy reference / {name} step", numpy, step, ("≥", 10 if env_id == V0 else 30))
-        if env_id != V0:
+        if env_id == POWER:
+            muting = _make(V1, effort, **env.unwrapped.defaults)
+            both = in_turns(rounds, partial(_step, env), partial(_step, muting))
+            yield time_ratio("power step / v1 step on the same link", both[0], both[1], ("≤", 1.2))
+        elif env_id != V0:
             yield time_ratio(f"{name} step / v0 step", step, v0, ("≤", 8) if env_id == V1 else None)
             both = in_turns(rounds, partial(_step, _make(env_id, effort, link="nr")), partial(_step, env))
             yield time_ratio(f"{name} step, NR link / real link", both[0], both[1], ("≤", 1.5))
@@ -61,6 +71,8 @@ def _per_cell_forms(env: Any, arguments: dict[str, Any]) -> Iterator[tuple[str, 
     """
     env_id, shape = env.spec.id, env.unwrapped.shape
     actions = np.full(shape.n_cells, getattr(env.unwrapped, "reference_pattern", shape.subbands))
+    if env_id == POWER:
+        actions = _action(env).reshape(shape.n_cells, -1)
 
     def calls(form: Any, action: Any) -> Any:
         return partial(form.reset, seed=SEED), partial(form.step, action)
@@ -70,7 +82,10 @@ def _per_cell_forms(env: Any, arguments: dict[str, Any]) -> Iterator[tuple[str, 
 
         envs = CellVecEnv(env_id, COPIES, **arguments)
         native = gymnasium.make_vec(env_id, COPIES, **arguments)
-        ours = (lambda: (envs.seed(SEED), envs.reset())), partial(envs.step, np.tile(actions, COPIES))
+        ours = (
+            (lambda: (envs.seed(SEED), envs.reset())),
+            partial(envs.step, np.concatenate([actions] * COPIES)),
+        )
         yield (
             "CellVecEnv step / native vector step",
             1.5,
@@ -79,7 +94,7 @@ def _per_cell_forms(env: Any, arguments: dict[str, Any]) -> Iterator[tuple[str, 
         )
     if find_spec("pettingzoo"):
         make = import_module(f"prm_env.{PETTINGZOO[env_id]}").parallel_env
-        many = make(view="learner", discrete=True, **gymnasium.spec(env_id).kwargs | arguments)
+        many = make(view="learner", discrete=env_id != POWER, **gymnasium.spec(env_id).kwargs | arguments)
         joint = dict(zip(many.possible_agents, actions.tolist(), strict=True))
         yield "PettingZoo step / single step", 2.5, calls(many, joint), calls(env, _action(env))
 
@@ -89,7 +104,8 @@ def growth(effort: Effort) -> Iterator[Ratio]:
     times, rounds, length = (2, 1, 0.1) if effort.quick else (10, 3, 2.0)
     grid = {"n_users": 200 * times, "layout": hexagonal_layout(15 * times), "n_picos": 10 * times}
     # A grid of more sites has less edge, so the default loads would overload it.
-    for env_id, load, wider in ((V0, 2.5, grid), (V1, 0.9, grid), (TDD, 0.9, {"n_picos": 24 * times})):
+    for env_id, load in {V0: 2.5, V1: 0.9, TDD: 0.9, POWER: 1.7}.items():
+        wider = {"n_picos": 24 * times} if env_id == TDD else grid
         usual, name = {"load_mbps": load, "seconds": length}, NAMES[env_id]
         envs = [_make(env_id, effort, **usual | more) for more in ({}, wider, {"seconds": times * length})]
         unit, wide, long = in_turns(rounds, *(partial(_step, env) for env in envs))

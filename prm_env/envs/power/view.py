@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from prm_env import checks
 from prm_env.compiler import entry, inner
-from prm_env.envs.traffic.rate_model import Prediction, RateModel, efficiency_if, predict
+from prm_env.envs.traffic.rate_model import Prediction, RateModel, efficiencies_if, exposures, predict
 from prm_env.envs.traffic.views import View, cached_per_episode
 from prm_env.traffic import TrafficState
 from prm_env.traffic.fading import Singles
@@ -64,42 +64,55 @@ class PowerView(View):
 @entry
 def _write_rows(inputs: Any, rows: Any) -> None:
     p, report, waiting, new_files = predict(*inputs), inputs[0], len(inputs[1]), inputs[4]
-    cells, bands = p.power.shape
-    width = (rows.shape[1] - _FIRST_BAND) // bands
+    (cells, bands), transmitted = p.power.shape, report.transmitted
+    width, table, exposed = (
+        (rows.shape[1] - _FIRST_BAND) // bands,
+        np.empty((bands, len(POWERS))),
+        np.empty(len(p.cell)),
+    )
     for flow in range(waiting):
-        row = rows[p.cell[flow]]
-        row[1], row[2] = row[1] + 1, row[2] + p.left[flow]
+        cell = p.cell[flow]
+        rows[cell, 1] += 1
+        rows[cell, 2] += p.left[flow]
+        efficiencies_if(p, flow, cell, POWERS[-1:], table)
         for band in range(bands):
-            row[_FIRST_BAND + band * width + 2] += efficiency_if(p, flow, band, p.cell[flow], 1.0)
+            rows[cell, _FIRST_BAND + band * width + 2] += table[band, 0]
     for cell in range(cells):
-        row, users = rows[cell], rows[cell, 1]
-        row[0], row[1], row[2] = p.active[cell], users / (users + 2), row[2] / (row[2] + 1)
-        row[3] = new_files[cell] / (new_files[cell] + 0.1)
+        users, files = rows[cell, 1], rows[cell, 2]
+        rows[cell, 0], rows[cell, 1], rows[cell, 2] = p.active[cell], users / (users + 2), files / (files + 1)
+        rows[cell, 3] = new_files[cell] / (new_files[cell] + 0.1)
         for band in range(bands):
             at = _FIRST_BAND + band * width
-            row[at], row[at + 1] = 2 * math.sqrt(p.power[cell, band]) - 1, report.transmitted[cell, band]
-            row[at + 2] /= row[at + 2] + 2 * max(users, 1)
-            if width > _PLAIN:
-                _write_balances(p, waiting, cell, band, row[at + _PLAIN :])
+            rows[cell, at], rows[cell, at + 1] = (
+                2 * math.sqrt(p.power[cell, band]) - 1,
+                transmitted[cell, band],
+            )
+            rows[cell, at + 2] /= rows[cell, at + 2] + 2 * max(users, 1)
+        if width > _PLAIN:
+            _write_balances(p, waiting, cell, table, exposed, rows[cell, _FIRST_BAND:].reshape(bands, width))
 
 
 @inner
-def _write_balances(p: Prediction, waiting: int, cell: int, band: int, out: Any) -> None:
+def _write_balances(p: Prediction, waiting: int, cell: int, table: Any, exposed: Any, out: Any) -> None:
     """For each step of `POWERS`: (benefit − harm) / (benefit + harm), from the flows' relative changes."""
-    changes = np.zeros((2, len(POWERS) - 1))
-    for flow in range(len(p.cell)):
-        other, heard = p.cell[flow] != cell, p.interference[flow, band, cell] * p.active[cell]
-        if other and (
-            flow >= waiting or heard < NEGLIGIBLE * (1 + p.total[flow, band] - heard * p.power[cell, band])
-        ):
-            continue
-        weight = p.present[flow] * (1.0 if flow < waiting else NEXT_FILE)
-        rest = FLOOR * p.usual[flow] + p.efficiency[flow].sum() - p.efficiency[flow, band]
-        before = efficiency_if(p, flow, band, cell, 0.0)
-        for step in range(len(POWERS) - 1):
-            after = efficiency_if(p, flow, band, cell, POWERS[step + 1])
-            changes[int(other), step] += weight * abs(after - before) / (rest + (after + before) / 2)
-            before = after
-    for step in range(len(POWERS) - 1):
-        out[step] = (changes[0, step] - changes[1, step]) / (changes[0, step] + changes[1, step] + 1e-9)
-    out[len(POWERS) - 1] = changes.sum() / (changes.sum() + 0.2)
+    bands, steps = len(out), len(POWERS) - 1
+    changes = np.zeros((2, bands, steps))
+    exposures(p, cell, waiting, exposed)
+    for flow in range(len(exposed)):
+        own = p.cell[flow] == cell
+        if own or (flow < waiting and exposed[flow] > NEGLIGIBLE):
+            efficiencies_if(p, flow, cell, POWERS, table)
+            weight = p.present[flow] * (1.0 if flow < waiting else NEXT_FILE)
+            rate = FLOOR * p.usual[flow] + p.efficiency[flow].sum()
+            for band, step in np.ndindex(bands, steps):
+                low, high, rest = table[band, step], table[band, step + 1], rate - p.efficiency[flow, band]
+                changes[int(own), band, step] += weight * abs(high - low) / (rest + (low + high) / 2)
+    for band in range(bands):
+        stake = 0.0
+        for step in range(steps):
+            harm, benefit = changes[0, band, step], changes[1, band, step]
+            out[band, _PLAIN + step], stake = (
+                (benefit - harm) / (benefit + harm + 1e-9),
+                stake + benefit + harm,
+            )
+        out[band, _PLAIN + steps] = stake / (stake + 0.2)

@@ -40,7 +40,7 @@ class Prediction(NamedTuple):
 
     Attributes:
         signal: (F, S) from the flow's own cell at full power.
-        interference: (F, S, N) the same from each other cell.
+        interference: (N, F, S) the same from each other cell.
         cell: (F,) who serves each flow.
         present: (F,) the share of the period for which it waits. A next file has its expected number.
         left: (F,) what is left of its queue when the period begins, in files.
@@ -102,22 +102,12 @@ def _typical_users(level: Any, serving: Ints, members: Ints) -> Floats:
     return relative * (np.exp(np.bincount(serving, np.log(own), len(members)) / count) / count)[:, None]
 
 
-@inlined
-def disturbance(total: float, squares: float, nulls: int) -> float:
-    """The noise and interference that a receiver leaves, as in the baselines' `coordinated/receiver.py`."""
-    if not nulls or total < 1e-6:
-        return 1 + max(total, 0.0)
-    concentration = min(max(squares, 0.0) / (total * total), 1.0)
-    if nulls == 1:
-        return (1 + total * (2 + total * (1 - concentration))) / (1 + total)
-    ratio, term, fewer, full, power, series = (
-        (1 - concentration) / (1 + concentration),
-        1.0,
-        1.0,
-        1.0,
-        1.0,
-        1.0,
-    )
+@inner
+def _after_rejection(total: float, squares: float, nulls: int) -> float:
+    """The noise and interference that IRC leaves. The baselines' `coordinated/receiver.py` derives it."""
+    concentration = min(squares / (total * total + 1e-12), 1.0)
+    ratio = (1 - concentration) / (1 + concentration)
+    term = fewer = full = power = series = 1.0
     for k in range(nulls + 1):
         term *= total * power / series * (nulls + 1 - k)
         power *= ratio
@@ -127,41 +117,84 @@ def disturbance(total: float, squares: float, nulls: int) -> float:
 
 
 @inlined
-def efficiency_if(p: Prediction, flow: int, band: int, cell: int, power: float) -> float:
-    """The flow's efficiency on a sub-band if this cell, its own or another, sent there at this power."""
-    share, gap, cap, nulls = p.receiver
-    heard, now = p.interference[flow, band, cell] * p.active[cell], p.power[cell, band]
-    total = p.total[flow, band] + heard * (power - now)
-    squares = p.squares[flow, band] + heard * heard * (power * power - now * now)
-    signal = p.signal[flow, band] * (power if cell == p.cell[flow] else p.power[p.cell[flow], band])
-    return share * min(math.log2(1 + signal / (gap * disturbance(total, squares, nulls))), cap)
+def _efficiency(signal: float, total: float, squares: float, receiver: Any) -> float:
+    (share, gap, cap, nulls), total = receiver, max(total, 0.0)
+    if nulls == 1:  # `_after_rejection` in closed form
+        ratio = signal * (1 + total) / (gap * (1 + 2 * total + max(total * total - squares, 0.0)))
+    else:
+        ratio = signal / (gap * (_after_rejection(total, max(squares, 0.0), nulls) if nulls else 1 + total))
+    return share * min(math.log2(1 + ratio), cap)
+
+
+@inner
+def efficiencies_if(p: Prediction, flow: int, cell: int, powers: Any, out: Any) -> None:
+    """Fill (S, L) with the flow's efficiencies if this cell, its own or another, sent at each of L powers."""
+    serving, receiver = p.cell[flow], p.receiver
+    for band in range(out.shape[0]):
+        heard, signal, now = (
+            p.interference[cell, flow, band] * p.active[cell],
+            p.signal[flow, band],
+            p.power[cell, band],
+        )
+        total, squares = p.total[flow, band] - heard * now, p.squares[flow, band] - (heard * now) ** 2
+        own_power = p.power[serving, band]
+        for i in range(len(powers)):
+            sent, added = powers[i] if cell == serving else own_power, heard * powers[i]
+            out[band, i] = (
+                _efficiency(signal * sent, total + added, squares + added * added, receiver) if sent else 0
+            )
+
+
+@inner
+def exposures(p: Prediction, cell: int, flows: int, out: Any) -> None:
+    """For the first flows, the most that a cell at full power adds to any sub-band's noise and interference.
+
+    It is a share of the sum. For the cell's own flows it is 1.
+    """
+    heard, totals, power, active, cells = p.interference[cell], p.total, p.power[cell], p.active[cell], p.cell
+    for flow in range(flows):
+        most = 1.0 if cells[flow] == cell else 0.0
+        for band in range(len(power)):
+            full = heard[flow, band] * active
+            most = max(most, full / (1 + totals[flow, band] + full * (1 - power[band])))
+        out[flow] = most
 
 
 @inner
 def set_power(p: Prediction, cell: int, band: int, power: float) -> None:
     """Change one power, and all that follows from it."""
-    now = p.power[cell, band]
-    for flow in range(len(p.cell)):
-        heard = p.interference[flow, band, cell] * p.active[cell]
-        if cell == p.cell[flow] or heard > 1e-3 * (1 + p.total[flow, band]):
-            p.efficiency[flow, band] = efficiency_if(p, flow, band, cell, power)
-        p.total[flow, band] += heard * (power - now)
-        p.squares[flow, band] += heard * heard * (power * power - now * now)
-    p.power[cell, band] = power
+    heard, totals, squares, powers, cells = p.interference[cell], p.total, p.squares, p.power, p.cell
+    before, after, powers[cell, band] = powers[cell, band] * p.active[cell], power * p.active[cell], power
+    for flow in range(len(cells)):
+        change = heard[flow, band] * (after - before)
+        totals[flow, band] += change
+        squares[flow, band] += change * heard[flow, band] * (after + before)
+        if cells[flow] == cell or abs(change) > 1e-3 * (1 + totals[flow, band]):
+            signal = p.signal[flow, band] * powers[cells[flow], band]
+            p.efficiency[flow, band] = _efficiency(
+                signal, totals[flow, band], squares[flow, band], p.receiver
+            )
 
 
 @inner
 def refresh(p: Prediction, flows: int) -> None:
-    """Compute the first flows' `total`, `squares` and `efficiency` from `power` and `active`."""
-    on_air = (p.power.T * p.active).copy()
+    """Compute the first flows' `total`, `squares`, `efficiency` and `usual` from `power` and `active`."""
+    totals, squares, interference, power = p.total, p.squares, p.interference, p.power
+    totals[:], squares[:], p.usual[:] = 0, 0, 1e-3
+    for cell, active in enumerate(p.active):
+        for flow in range(flows if active else 0):
+            for band in range(power.shape[1]):
+                heard = interference[cell, flow, band] * (power[cell, band] * active)
+                totals[flow, band] += heard
+                squares[flow, band] += heard * heard
     for flow in range(flows):
-        for band in range(len(on_air)):
-            total = squares = 0.0
-            for cell in range(len(p.active)):
-                heard = p.interference[flow, band, cell] * on_air[band, cell]
-                total, squares = total + heard, squares + heard * heard
-            p.total[flow, band], p.squares[flow, band] = total, squares
-            p.efficiency[flow, band] = efficiency_if(p, flow, band, 0, p.power[0, band])
+        for band in range(power.shape[1]):
+            signal, own = p.signal[flow, band], power[p.cell[flow], band]
+            full = _efficiency(signal, totals[flow, band], squares[flow, band], p.receiver)
+            p.usual[flow] += full
+            if own < 1:
+                full = _efficiency(signal * own, totals[flow, band], squares[flow, band], p.receiver)
+            p.efficiency[flow, band] = full
 
 
 @entry
@@ -170,50 +203,49 @@ def predict(
 ) -> Prediction:
     """The prediction for the newest action's powers. The flows of a cell share it equally."""
     (waiting, bands, cells), (delay, period, file_bits, fade_weight, arrivals) = channel.shape, constants
-    flows = waiting + len(typical)
-    by_flow, by_band = np.zeros((3, flows)), np.empty((4, flows, bands))
-    p = Prediction(
-        *(by_band[0], np.empty((flows, bands, cells)), np.empty(flows, np.int64)),
-        *(by_flow[0], by_flow[1], by_flow[2], np.zeros(cells), report.allowed[0].astype(np.float64)),
-        *(by_band[1], by_band[2], by_band[3], receiver),
-    )
-    sharing = np.zeros(cells)
+    flows, users = waiting + len(typical), report.waiting[:waiting]
+    cell = np.append(report.serving[users].astype(np.int64), np.arange(len(typical)))
+    heard, signal = np.empty((cells, flows, bands), np.float32), np.empty((flows, bands))
+    for other in range(cells):
+        for flow in range(flows):
+            mean = level[users[flow], other] if flow < waiting else typical[cell[flow], other]
+            for band in range(bands):
+                fade = fade_weight * (channel[flow, band, other] - mean) if flow < waiting else 0.0
+                heard[other, flow, band] = mean + fade
+    sharing, left, present = np.zeros(cells), np.ones(flows), np.empty(flows)
     for flow in range(flows):
-        user = report.waiting[min(flow, max(waiting - 1, 0))]
-        p.cell[flow] = cell = np.int64(report.serving[user]) if flow < waiting else flow - waiting
         for band in range(bands):
-            heard = p.interference[flow, band]
-            for other in range(cells):
-                if flow < waiting:
-                    mean = level[user, other]
-                    heard[other] = mean + fade_weight * (channel[flow, band, other] - mean)
-                else:
-                    heard[other] = typical[cell, other]
-            p.signal[flow, band], heard[cell] = heard[cell], 0.0
-        if flow < waiting:
-            p.active[cell], sharing[cell] = 1.0, sharing[cell] + 1
+            signal[flow, band], heard[cell[flow], flow, band] = heard[cell[flow], flow, band], 0
+        sharing[cell[flow]] += flow < waiting
+        present[flow] = new_files[cell[flow]]
+    active, power, more = (
+        np.minimum(sharing, 1),
+        report.allowed[0].astype(np.float64),
+        np.empty((3, flows, bands)),
+    )
+    p = Prediction(
+        signal,
+        heard,
+        cell,
+        present,
+        left,
+        np.empty(flows),
+        active,
+        power,
+        more[0],
+        more[1],
+        more[2],
+        receiver,
+    )
     refresh(p, waiting)
-    p.active[:] = 0
+    active[:] = 0
     for flow in range(waiting):
-        files_a_slot = report.block_symbols / (sharing[p.cell[flow]] * file_bits)
-        queued = report.queues[report.waiting[flow], QUEUED_BITS] / file_bits
-        p.left[flow] = max(queued - delay * files_a_slot * p.efficiency[flow].sum(), 0.0)
-        p.present[flow] = min(p.left[flow] / (period * files_a_slot * _at_full_power(p, flow)), 1.0)
-        p.active[p.cell[flow]] = max(p.active[p.cell[flow]], p.present[flow])
-    for cell in range(cells):
-        p.active[cell] = 1 - (1 - p.active[cell]) * math.exp(-arrivals * new_files[cell])
+        files_a_slot = report.block_symbols / (sharing[cell[flow]] * file_bits)
+        queued = report.queues[users[flow], QUEUED_BITS] / file_bits
+        left[flow] = max(queued - delay * files_a_slot * p.efficiency[flow].sum(), 0.0)
+        present[flow] = min(left[flow] / (period * files_a_slot * p.usual[flow]), 1.0)
+        active[cell[flow]] = max(active[cell[flow]], present[flow])
+    for other in range(cells):
+        active[other] = 1 - (1 - active[other]) * math.exp(-arrivals * new_files[other])
     refresh(p, flows)
-    for flow in range(flows):
-        p.usual[flow] = _at_full_power(p, flow)
-        if flow >= waiting:
-            p.present[flow], p.left[flow] = new_files[p.cell[flow]], 1.0
     return p
-
-
-@inner
-def _at_full_power(p: Prediction, flow: int) -> float:
-    rate, cell = 1e-3, p.cell[flow]
-    for band in range(p.power.shape[1]):
-        full = p.power[cell, band] == 1
-        rate += p.efficiency[flow, band] if full else efficiency_if(p, flow, band, cell, 1.0)
-    return rate
