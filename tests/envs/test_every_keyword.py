@@ -204,7 +204,7 @@ def test_every_keyword_acts_or_is_refused(env_id, form):
     """A keyword without values here says how to read a file, and is refused without one."""
     names = keywords(env_id, form)
     assert plain(env_id, form) == given(env_id, form) and len(names) > 60
-    refused = f"{REFUSED[env_id]} {REFUSED.get(form, '')} {'discrete' * (env_id == TDD)}".split()
+    refused = f"{REFUSED[env_id]} {REFUSED.get(form, '')} {'discrete' * (env_id in (TDD, POWER))}".split()
     assert {name: outcome(env_id, form, name) for name in names} == {
         name: "acts" if name in VALUES and name not in refused else "refused" for name in names
     }

@@ -119,7 +119,7 @@ def test_wrong_calls_are_named_and_change_nothing(env_id):
     twin = copy.deepcopy(envs)
     for wrong, message in [
         (lambda: envs.step(batch[1:]), r"(?i)action"),
-        (lambda: envs.step(batch - 99), r"(?i)action"),
+        (lambda: envs.step(batch - (np.nan if "Power" in env_id else 99)), r"(?i)action"),
         (lambda: envs.reset(seed=[1, 2]), "one for each"),
         (lambda: envs.reset(seed=1.5), "one for each"),
         (lambda: envs.reset(options=[{}, {}, {"network": "file.npz"}]), "Expected a prm_env.Network"),

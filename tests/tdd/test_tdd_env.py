@@ -44,7 +44,8 @@ def test_every_figure_comes_by_direction():
         figures, files = env.unwrapped.metrics(uplink), episode.files[episode.files.uplink == uplink]
         assert figures.mean_delay == pytest.approx(files.delay().mean())
         for key, value in asdict(figures).items():
-            assert info[f"{name}_{key}"] == getattr(episode, f"{name}_{key}") == value
+            shown = key if key.endswith("_power") else f"{name}_{key}"  # a cell's power has no direction
+            assert info[shown] == getattr(episode, shown) == value
 
 
 @pytest.mark.parametrize(

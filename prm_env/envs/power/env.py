@@ -6,8 +6,9 @@ from typing import Any
 from prm_env.checks import Floats
 from prm_env.envs.power.actions import PowerAction
 from prm_env.envs.power.frame import PowerFrame
+from prm_env.envs.power.observers import OBSERVERS
 from prm_env.envs.power.view import PowerView
-from prm_env.envs.traffic import CentredObserver, TrafficEnv, TrafficVectorEnv
+from prm_env.envs.traffic import TrafficEnv, TrafficVectorEnv
 from prm_env.errors import InputError
 from prm_env.traffic import Counters, Simulation, TrafficConfig
 from prm_env.traffic.config import REALISTIC, SLOTS_PER_SECOND
@@ -53,9 +54,8 @@ class PowerControlEnv(TrafficEnv):
     `PowerCounters` here, and `reward="efficiency"` is `energy_efficiency`.
     """
 
-    problem, learner_view = "power", PowerView()
+    problem, observers, learner_view = "power", OBSERVERS, PowerView()
     defaults = REALISTIC | {"link": "nr", "antennas": 2, "load_mbps": 2.3}
-    observers = {"features": CentredObserver(PowerView(False)), "centred": CentredObserver(PowerView())}  # noqa: RUF012
     rewards = {"efficiency": energy_efficiency}  # noqa: RUF012
 
     def __init__(self, **arguments: Any) -> None:
