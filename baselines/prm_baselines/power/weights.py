@@ -1,17 +1,13 @@
 """What `central` and `wmmse` share: the rate model's options, and how much each flow counts."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from prm_baselines.options import check_ranges, tunable
 from prm_baselines.registry import take_tuned_options
 from prm_env import checks
-from prm_env.checks import Floats
-from prm_env.compiler import entry
-from prm_env.envs.traffic.rate_model import Prediction, RateModel
+from prm_env.envs.traffic.rate_model import RateModel
 from prm_env.traffic import TrafficState
 
 
@@ -54,22 +50,3 @@ class Weighted:
             self.efficiency_exponent,
         )
         self._weighting = (*exponents, self.new_file_weight)
-
-
-@entry
-def flow_weights(p: Prediction, weighting: Any) -> Floats:
-    """(F,) each base is about 1 for a typical flow, so that an exponent does not rescale all weights."""
-    short_file, queue, sharing, efficiency, new_file = weighting
-    (cells, bands), weights = p.power.shape, p.present.copy()
-    waiting, present = len(weights) - cells, np.zeros(cells)
-    for flow in range(waiting):
-        present[p.cell[flow]] += p.present[flow]
-    for flow in range(len(weights)):
-        files, new = max(math.ceil(p.left[flow]), 1), flow >= waiting
-        weights[flow] *= (new_file if new else 1.0) * math.exp(
-            queue * math.log(files)
-            - short_file * math.log(2 * (p.left[flow] - files + 1) + 0.2)
-            + sharing * math.log(max(present[p.cell[flow]] + new, 1.0))
-            + efficiency * math.log(p.usual[flow] / (2 * bands))
-        )
-    return weights

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from prm_baselines.options import tunable
-from prm_baselines.power.weights import Weighted, flow_weights
+from prm_baselines.power.weights import Weighted
 from prm_env import checks
 from prm_env.checks import Floats, Ints
 from prm_env.envs.power import action_for
+from prm_env.envs.power.turns import flow_weights
 from prm_env.envs.traffic.rate_model import predict
 
 

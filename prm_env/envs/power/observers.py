@@ -10,7 +10,7 @@ from prm_env.envs.power.view import PowerView
 from prm_env.envs.traffic import CentredObserver, TrafficObserver, TrafficShape
 from prm_env.traffic import TrafficState
 
-FEATURES = CentredObserver(PowerView(balances=False))
+FEATURES = CentredObserver(PowerView(values=False))
 
 
 @dataclass(frozen=True)

@@ -16,4 +16,6 @@ POWER = register_problem(
 )
 register_variant("PowerControl-Office-v0", POWER, preset="office", load_mbps=1.45)
 # Four cells, on which one agent with a stock network learns.
-register_variant("PowerControl-Small-v0", POWER, **SMALL, reward="delay", observer="centred")
+register_variant(
+    "PowerControl-Small-v0", POWER, **SMALL | {"load_mbps": 4.7}, reward="delay", observer="centred"
+)

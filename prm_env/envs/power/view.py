@@ -9,20 +9,23 @@ import numpy as np
 from gymnasium import spaces
 
 from prm_env import checks
-from prm_env.compiler import entry, inner
-from prm_env.envs.traffic.rate_model import Prediction, RateModel, efficiencies_if, exposures, predict
+from prm_env.compiler import entry
+from prm_env.envs.power.turns import take_turns
+from prm_env.envs.traffic.rate_model import (
+    RateModel,
+    efficiencies_if,
+    predict,
+)
 from prm_env.envs.traffic.views import View, cached_per_episode
 from prm_env.traffic import TrafficState
 from prm_env.traffic.fading import Singles
 
 CELL_COLUMNS = ("active", "waiting", "files", "arrivals")
 BAND_COLUMNS = ("amplitude", "transmitted", "efficiency")
-BALANCE_COLUMNS = ("balance_low", "balance_middle", "balance_high", "stake")
-POWERS = (0.0, 1 / 16, 1 / 4, 1.0)  # the ends of the three steps that the balances weigh
+VALUE_COLUMNS = ("value_muted", "value_low", "value_middle", "value_full", "stake")
+POWERS = (0.0, 1 / 16, 1 / 4, 1.0)  # whose values are shown
 TAPS, FADE_WEIGHT, ARRIVALS = 6, 0.8, 0.6  # of the `RateModel`
-FLOOR = 0.6  # of a flow's usual rate: a slow period only postpones its file
-NEXT_FILE = 0.5  # the weight of a file that no report shows yet
-NEGLIGIBLE = 0.03  # of a flow's noise and interference: a cell that adds less does it no harm
+WEIGHTING, TERMS = (0.45, 0.0, -0.7, 0.9, 0.5), (0.25, 0.01, 0.0)  # of `take_turns`
 _FIRST_BAND, _PLAIN = len(CELL_COLUMNS), len(BAND_COLUMNS)
 
 
@@ -31,17 +34,22 @@ class PowerView(View):
     """A cell's row of values from −1 to 1, which `columns` names. The manual's page defines them.
 
     Attributes:
-        balances: False leaves out what the cell's power is worth, and takes the fades as reported.
+        values: False leaves out what the cell's power is worth, and takes the fades as reported.
+        turns: how often each cell is supposed to take its best levels, one cell after the other. At 0, cells
+            that harm each other are all told to yield.
     """
 
-    balances: bool = True
+    values: bool = True
+    turns: int = 1
 
     def __post_init__(self) -> None:
-        checks.flag("balances", self.balances)
+        vars(self).update(
+            values=checks.flag("values", self.values), turns=checks.count("turns", self.turns, 0, 16)
+        )
 
     def columns(self, subbands: int) -> tuple[str, ...]:
         """The names of a row's values."""
-        names = BAND_COLUMNS + BALANCE_COLUMNS * self.balances
+        names = BAND_COLUMNS + VALUE_COLUMNS * self.values
         return (*CELL_COLUMNS, *(f"{name}_{band}" for band in range(subbands) for name in names))
 
     def space(self, env: Any) -> spaces.Box:
@@ -49,27 +57,23 @@ class PowerView(View):
 
     def observe(self, states: Sequence[TrafficState]) -> Singles:
         cells, bands = states[0]._report.transmitted.shape
-        width = _FIRST_BAND + bands * (_PLAIN + len(BALANCE_COLUMNS) * self.balances)
+        width = _FIRST_BAND + bands * (_PLAIN + len(VALUE_COLUMNS) * self.values)
         rows = np.zeros((len(states), cells, width), np.float32)
         for state, out in zip(states, rows, strict=True):
-            _write_rows(cached_per_episode(state, self, self._model)(state), out)
+            _write_rows(cached_per_episode(state, self, self._model)(state), self.turns, out)
         return rows
 
     def _model(self, state: TrafficState) -> RateModel:
-        if self.balances:
+        if self.values:
             return RateModel(state, TAPS, FADE_WEIGHT, ARRIVALS)
         return RateModel(state, 0, 1.0, 0.0, next_files=False)
 
 
 @entry
-def _write_rows(inputs: Any, rows: Any) -> None:
+def _write_rows(inputs: Any, turns: int, rows: Any) -> None:
     p, report, waiting, new_files = predict(*inputs), inputs[0], len(inputs[1]), inputs[4]
     (cells, bands), transmitted = p.power.shape, report.transmitted
-    width, table, exposed = (
-        (rows.shape[1] - _FIRST_BAND) // bands,
-        np.empty((bands, len(POWERS))),
-        np.empty(len(p.cell)),
-    )
+    width, table = (rows.shape[1] - _FIRST_BAND) // bands, np.empty((bands, len(POWERS)))
     for flow in range(waiting):
         cell = p.cell[flow]
         rows[cell, 1] += 1
@@ -88,31 +92,11 @@ def _write_rows(inputs: Any, rows: Any) -> None:
                 transmitted[cell, band],
             )
             rows[cell, at + 2] /= rows[cell, at + 2] + 2 * max(users, 1)
-        if width > _PLAIN:
-            _write_balances(p, waiting, cell, table, exposed, rows[cell, _FIRST_BAND:].reshape(bands, width))
-
-
-@inner
-def _write_balances(p: Prediction, waiting: int, cell: int, table: Any, exposed: Any, out: Any) -> None:
-    """For each step of `POWERS`: (benefit − harm) / (benefit + harm), from the flows' relative changes."""
-    bands, steps = len(out), len(POWERS) - 1
-    changes = np.zeros((2, bands, steps))
-    exposures(p, cell, waiting, exposed)
-    for flow in range(len(exposed)):
-        own = p.cell[flow] == cell
-        if own or (flow < waiting and exposed[flow] > NEGLIGIBLE):
-            efficiencies_if(p, flow, cell, POWERS, table)
-            weight = p.present[flow] * (1.0 if flow < waiting else NEXT_FILE)
-            rate = FLOOR * p.usual[flow] + p.efficiency[flow].sum()
-            for band, step in np.ndindex(bands, steps):
-                low, high, rest = table[band, step], table[band, step + 1], rate - p.efficiency[flow, band]
-                changes[int(own), band, step] += weight * abs(high - low) / (rest + (low + high) / 2)
-    for band in range(bands):
-        stake = 0.0
-        for step in range(steps):
-            harm, benefit = changes[0, band, step], changes[1, band, step]
-            out[band, _PLAIN + step], stake = (
-                (benefit - harm) / (benefit + harm + 1e-9),
-                stake + benefit + harm,
-            )
-        out[band, _PLAIN + steps] = stake / (stake + 0.2)
+    if width > _PLAIN:
+        values = take_turns(p, WEIGHTING, TERMS, POWERS, turns)
+        for cell, band in np.ndindex(cells, bands):
+            at, best = _FIRST_BAND + band * width + _PLAIN, values[cell, band].max()
+            stake = best - values[cell, band].min() + 1e-9
+            for level in range(len(POWERS)):
+                rows[cell, at + level] = 2 / (1 + 8 * (best - values[cell, band, level]) / stake) - 1
+            rows[cell, at + len(POWERS)] = stake / (stake + 0.1)

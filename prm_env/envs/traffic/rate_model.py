@@ -146,13 +146,13 @@ def efficiencies_if(p: Prediction, flow: int, cell: int, powers: Any, out: Any) 
 
 
 @inner
-def exposures(p: Prediction, cell: int, flows: int, out: Any) -> None:
-    """For the first flows, the most that a cell at full power adds to any sub-band's noise and interference.
+def exposures(p: Prediction, cell: int, out: Any) -> None:
+    """For each flow, the most that a cell at full power adds to any sub-band's noise and interference.
 
     It is a share of the sum. For the cell's own flows it is 1.
     """
     heard, totals, power, active, cells = p.interference[cell], p.total, p.power[cell], p.active[cell], p.cell
-    for flow in range(flows):
+    for flow in range(len(out)):
         most = 1.0 if cells[flow] == cell else 0.0
         for band in range(len(power)):
             full = heard[flow, band] * active
