@@ -20,7 +20,7 @@ NEGLIGIBLE = 3e-3  # of a flow's weight times its share of interference: a cell 
 
 @entry
 def flow_weights(p: Prediction, weighting: Any) -> Floats:
-    """(F,) the share of the period for which each flow waits, times factors that are about 1 for a typical one.
+    """(F,) the share of the period for which each flow waits, times factors that are typically about 1.
 
     `weighting` holds their exponents: for a short first file, the files in the queue, the flows in the cell
     and the efficiency. Last comes the weight of a file that no report shows yet.
@@ -83,7 +83,7 @@ def _turn(
     values: Any,
     move: bool,
 ) -> bool:
-    """Value the levels of each of the cell's sub-bands in turn, and take the best. Returns whether any changed."""
+    """Value the levels of each of the cell's sub-bands, and take the best. Returns whether any changed."""
     (flows, exposed, table), count, moved = scratch, 0, False
     efficiency, usual, bands, active = p.efficiency, p.usual, len(last), p.active[cell]
     exposures(p, cell, exposed)
