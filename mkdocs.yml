@@ -55,6 +55,7 @@ nav:
       - environments/flexible-duplex.md
       - environments/coordinated-muting.md
       - environments/dynamic-tdd.md
+      - environments/power-control.md
   - How to:
       - how-to/learner.md
       - how-to/reward-and-view.md
@@ -76,6 +77,7 @@ nav:
       - results/real-link.md
       - results/real-link-agents.md
       - results/tdd.md
+      - results/power.md
       - results/learning.md
       - results/learning-under-traffic.md
       - results/ns-3.md
@@ -97,6 +99,7 @@ nav:
           - reference/traffic.md
           - reference/link.md
           - reference/tdd.md
+          - reference/power.md
           - reference/per-cell.md
           - reference/traffic-files.md
       - Policies:
