@@ -108,9 +108,9 @@ def test_fractional_gives_up_a_share_of_the_margin():
 def test_the_view_tells_a_cell_that_harms_from_one_that_does_not():
     env, view = links([[1e4, 1e-3], [30, 10]]), PowerView()
     rows = [dict(zip(view.columns(4), row, strict=True)) for row in view.observe([env.state])[0]]
-    # The first link is at the highest rate from 2% of its power on.
-    assert rows[0]["balance_high_0"] == pytest.approx(-1, abs=1e-3) and rows[0]["balance_low_0"] > -0.5
-    assert min(rows[1][f"balance_{step}_0"] for step in ("low", "middle", "high")) > 0.99
+    # The first link reaches the highest rate at 2% of its power, and more only harms the second.
+    assert rows[0]["value_low_0"] == 1 > rows[0]["value_middle_0"] > rows[0]["value_full_0"]
+    assert (rows[1]["value_full_0"], rows[1]["value_muted_0"]) == pytest.approx((1, -7 / 9))
 
 
 def test_muting_is_the_central_of_coordinated_muting():

@@ -26,11 +26,17 @@ COMMANDS = {name: GROUP.resolve_command(typer.Context(GROUP), [name])[1] for nam
 ELSEWHERE = """--help --json --list --out --overwrite --plot --gif --files --schedule --schedule-plot --save
 --write-config --jobs --ray --problem --optimum --minari --threads --demonstrations --skip-bad-rows"""
 VALUES = {
-    **{"--preset": "umi", "--wrap-around": "7", "--asymmetry": "0.9", "--bandwidth": "5", "--antennas": "2"},
+    **{"--preset": "umi", "--wrap-around": "7", "--asymmetry": "0.9", "--bandwidth": "5", "--antennas": "4"},
     **{"--receiver": "mrc", "--actions": "blocks", "--warmup": "0.05", "--uplink-share": "0.7"},
     **{"--split": "train", "--set": "n_neighbours=1", "--speed": "90", "--neighbours": "1", "--delay": "0"},
     **{"--reported-fades": "1", "--seconds": "0.08", "--file-size": "0.03", "--load": "30"},
-    **{"--link": '{"cqi_delay_ms":20}', "--utilisation": "0.02", "--policy": "random", "--against": "random"},
+    **{
+        "--link": '{"cqi_delay_ms":20}',
+        "--energy": '{"sending":280}',
+        "--utilisation": "0.02",
+        "--policy": "random",
+        "--against": "random",
+    },
     **{
         "--algorithm": "a2c",
         "--format": "latex",
@@ -142,7 +148,7 @@ def cases():
     )
     busy = f"{TRAFFIC} --users 40 --file-size 0.2 --load 20 --antennas 2"
     yield "train", f"--policy coordinated-v1 {busy} --imitate 1 --episodes 4 --validation 1"
-    yield "tune", f"threshold,ratio=9 {busy} --load 20 --pairs 2 --checks 2"
+    yield "tune", f"threshold,ratio=0.3 {busy} --load 20 --pairs 2 --checks 2"
     yield from (("report", "run"), ("reproduce", ""), ("calibrate", "--networks 1"), ("list", ""))
     yield "speed", "--only schedule --quick"
 

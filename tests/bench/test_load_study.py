@@ -52,7 +52,7 @@ def test_its_figures_are_those_of_the_files_and_it_resumes(tmp_path, capsys, mon
     assert row["load_mbps"] == env.unwrapped.traffic.load_mbps
     (folder,) = Path("results").iterdir()
     with (folder / "load.csv").open() as table:
-        assert len(list(csv.DictReader(table))) == len(rows) == 12
+        assert len(list(csv.DictReader(table))) == len(rows) == 20
     assert (folder / "load.png").stat().st_size
     monkeypatch.delattr(TrafficEnv, "_load_for")
     monkeypatch.setattr("prm_bench.output.drawing.save", lambda *_, **__: None)
@@ -115,7 +115,7 @@ def test_under_tdd_each_figure_comes_by_direction(monkeypatch):
     delay = 1e3 * (files.finish - files.arrival)
     parts = {"all": delay, "downlink": delay[~files.uplink], "uplink": delay[files.uplink]}
     assert delays == pytest.approx({name: part.mean() for name, part in parts.items()})
-    assert len(study.tables()) == 8
+    assert len(study.tables()) == 10
     assert {r["direction"] for r in study.records() if r["measure"] == "user_throughput_5"} == {
         "downlink",
         "uplink",

@@ -85,7 +85,7 @@ def test_loading_never_unpickles(tmp_path):
 
 
 def test_saved_networks_come_back_whole(tmp_path, examples):
-    duplex = make_generator(config=examples / "scenario.toml", duplex=True)(1)
+    duplex = make_generator(config=examples / "scenario.toml", duplex=True, isolation_db=30)(1)
     measured = make_generator(rsrp=examples / "rsrp_wide.csv")(1)
     for network in (duplex, measured, Network.from_matrices(**vars(duplex.to_matrices()))):
         save_network(network, tmp_path / "saved", overwrite=True)

@@ -132,7 +132,7 @@ def test_a_mixed_list_is_refused_with_options_that_work(write):
     ],
 )
 def test_picking_a_part(write, settings, kept):
-    assert "".join(name[0] for name in layout(write(MIXED), **settings).ids[::3]) == kept
+    assert "".join(name[0] for name in layout(write(MIXED), near_sites=True, **settings).ids[::3]) == kept
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ def test_groups_are_found_under_any_name_but_towns_and_sector_labels_are_none(wr
     x, y = np.repeat(rng.uniform(0, 3000, (2, 40)).round(), 3, axis=1)
     plain = pd.DataFrame({"x": x + 9000 * (x > 1500), "y": y, "azimuth": [0, 120, 240] * 40})
     quiet = plain.assign(q=np.where(x > 1500, "Est", "Ouest"), k=list("αβγ") * 40, d="2020-01-01")
-    assert not said(read("--sites", write(quiet.to_csv(index=False))))
+    assert not said(read("--sites", write(quiet.to_csv(index=False)), "--near-sites"))
     for values in (["Ω", "Ж"], [26201, 26202]):
         mixed = plain.assign(qq=np.repeat(rng.choice(values, 40), 3))
         assert "--where" in said(read("--sites", write(mixed.to_csv(index=False))))

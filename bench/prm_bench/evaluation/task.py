@@ -133,10 +133,9 @@ class Task:
 
     def conditions(self) -> dict[str, Any]:
         """Its networks and traffic as JSON: what options are tuned for."""
-        return {
-            "scenario": self.generator and inputs.describe(self.generator),
-            "traffic": as_settings(self.traffic),
-        }
+        # The energy model changes no score.
+        traffic = self.traffic and {k: one for k, one in as_settings(self.traffic).items() if k != "energy"}
+        return {"scenario": self.generator and inputs.describe(self.generator), "traffic": traffic}
 
     def policy(self, given: Any) -> Any:
         """The policy for this problem that a text names, or that an object is. The task must be `checked`.
