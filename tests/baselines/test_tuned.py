@@ -10,7 +10,7 @@ import pytest
 import prm_bench
 from prm_baselines import make, play
 from prm_baselines.registry import make_as_stated
-from prm_baselines.tdd import Adaptive
+from prm_baselines.tdd import Cluster
 from prm_baselines.tuned import SETS, layout_levels, nearest
 from prm_env import find_problem, split_seeds
 from prm_env.inputs.generators import without_fading
@@ -81,11 +81,11 @@ def test_the_ideal_link_and_stated_options_keep_the_defaults():
 
 
 def test_a_bare_baseline_is_still_its_class_and_tunes_itself_without_play():
-    env, policy = gymnasium.make("DynamicTDD-v0", link="nr", **SHORT), make("adaptive")
-    assert policy == Adaptive()
+    env, policy = gymnasium.make("DynamicTDD-v0", link="nr", **SHORT), make("cluster")
+    assert policy == Cluster()
     env.reset(seed=0)
     policy.reset(env.unwrapped.state, np.random.default_rng(0))
-    assert policy == Adaptive(**SETS["nr-tdd-paper-v0"].options["adaptive"]) != Adaptive()
+    assert policy == Cluster(**SETS["nr-tdd-paper-v0"].options["cluster"]) != Cluster()
 
 
 def test_every_tuned_option_is_one_of_its_baseline():

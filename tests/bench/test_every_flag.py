@@ -51,7 +51,7 @@ VALUES = {
         "--steps": "9",
         "--observer": "graph",
     },
-    **{"--trace": "trace.csv", "--rounds": "1", "--vary": "ratio", "--try": "ratio=0.5"},
+    **{"--trace": "trace.csv", "--rounds": "1", "--vary": "alpha", "--try": "interference_scale=1"},
 }
 RECORDED = {
     "settings",
@@ -148,7 +148,8 @@ def cases():
     )
     busy = f"{TRAFFIC} --users 40 --file-size 0.2 --load 20 --antennas 2"
     yield "train", f"--policy coordinated-v1 {busy} --imitate 1 --episodes 4 --validation 1"
-    yield "tune", f"threshold,ratio=0.3 {busy} --load 20 --pairs 2 --checks 2"
+    # A baseline plays both kinds of action alike.
+    yield "tune", f"local,interference_scale=3 {busy} --actions blocks --pairs 2 --checks 2"
     yield from (("report", "run"), ("reproduce", ""), ("calibrate", "--networks 1"), ("list", ""))
     yield "speed", "--only schedule --quick"
 

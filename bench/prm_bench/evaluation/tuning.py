@@ -8,6 +8,7 @@ import json
 import os
 import sys
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
@@ -97,6 +98,10 @@ def tune(
     if name not in prm_baselines.names(task.problem):
         raise unknown("baseline", name, prm_baselines.names(task.problem))
     task = task.checked(stored := runner.stored_settings(out, KIND))
+    if "energy" in task.stated:
+        warnings.warn(
+            f"The tuning weighs {task.problem.score.name} alone, so energy changes nothing.", stacklevel=2
+        )
     first = task.policy(policy)
     space = ranges(first) if is_dataclass(first) else {}
     for option in set(vary) - set(space):
