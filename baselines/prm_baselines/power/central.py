@@ -27,11 +27,11 @@ class Central(Weighted):
         sweeps: the most turns of each cell in one search.
     """
 
-    concavity: float = tunable(0.25, 0, 10, 0.12)
-    switch_cost: float = tunable(0.03, 0, 10, 0.025)
-    step_db: float = tunable(4.0, 0.5, 10, 0.7)
+    concavity: float = tunable(0.688, 0, 10, 0.12)
+    switch_cost: float = tunable(0.049, 0, 10, 0.025)
+    step_db: float = tunable(3.185, 0.5, 10, 0.7)
     levels: int = 6
-    sweeps: int = 3
+    sweeps: int = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -40,9 +40,9 @@ class Fractional:
     user, and then lowers its power by `idle_db` more.
     """
 
-    share: float = tunable(0.5, 0, 1, 0.15)
-    target_db: float = tunable(15.0, -20, 60, 2.5)
-    idle_db: float = tunable(2.0, 0, 30, 1.2)
+    share: float = tunable(0.401, 0, 1, 0.15)
+    target_db: float = tunable(11.541, -20, 60, 2.5)
+    idle_db: float = tunable(3.113, 0, 30, 1.2)
 
     def __post_init__(self) -> None:
         check_ranges(self)

@@ -23,14 +23,14 @@ class Weighted:
         fade_weight, taps: as in `RateModel`.
     """
 
-    short_file_exponent: float = tunable(0.45, -2, 2, 0.15)
-    queue_exponent: float = tunable(0.0, -2, 2, 0.25)
-    sharing_exponent: float = tunable(-0.7, -2, 2, 0.2)
-    efficiency_exponent: float = tunable(0.9, -2, 2, 0.2)
-    new_file_weight: float = tunable(0.5, 0, 100, 0.2)
-    idle_interference: float = tunable(0.6, 0, 100, 0.25)
-    power_price: float = tunable(0.01, 0, 10, 0.01)
-    fade_weight: float = tunable(0.8, 0, 1, 0.12)
+    short_file_exponent: float = tunable(0.308, -2, 2, 0.15)
+    queue_exponent: float = tunable(0.407, -2, 2, 0.25)
+    sharing_exponent: float = tunable(-0.428, -2, 2, 0.2)
+    efficiency_exponent: float = tunable(0.488, -2, 2, 0.2)
+    new_file_weight: float = tunable(1.12, 0, 100, 0.2)
+    idle_interference: float = tunable(0.629, 0, 100, 0.25)
+    power_price: float = tunable(0.002, 0, 10, 0.01)
+    fade_weight: float = tunable(0.823, 0, 1, 0.12)
     taps: int = 8
 
     def __post_init__(self) -> None:

@@ -42,9 +42,9 @@ class WMMSE(Weighted):
         iterations: of WMMSE in each period.
     """
 
-    interference_scale: float = tunable(0.6, 0, 10, 0.2)
-    ceiling_db: float = tunable(22.0, 0, 100, 2.0)
-    iterations: int = 10
+    interference_scale: float = tunable(0.288, 0, 10, 0.2)
+    ceiling_db: float = tunable(11.275, 0, 100, 2.0)
+    iterations: int = 30
 
     def __post_init__(self) -> None:
         super().__post_init__()
