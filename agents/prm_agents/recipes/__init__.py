@@ -11,6 +11,8 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+import numpy as np
+
 from prm_env.errors import InputError, unknown
 
 ALGORITHMS = {
@@ -21,6 +23,7 @@ ALGORITHMS = {
     "td3": "stable_baselines3:TD3",
     "maskable-ppo": "sb3_contrib:MaskablePPO",
 }
+NOISE = "stable_baselines3.common.noise:NormalActionNoise"
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Recipe:
         per_cell: train one policy for all cells on `CellVecEnv`, instead of one agent on `NativeVecEnv`.
         policy: one of Stable-Baselines3's names, or "module:Class".
         arguments: further keywords of the vector environment, such as `reward`.
+        action_noise: the standard deviation of Gaussian noise on the actions, which is all TD3's exploration.
     """
 
     algorithm: str
@@ -44,6 +48,7 @@ class Recipe:
     per_cell: bool = False
     policy: str = "MlpPolicy"
     arguments: dict[str, Any] = field(default_factory=dict)
+    action_noise: float = 0.0
 
     def model(self, env_id: str, seed: int = 0, **arguments: Any) -> Any:
         """The untrained model on its vector environment, ready for `learn(self.steps)`. This needs torch."""
@@ -52,6 +57,9 @@ class Recipe:
         policy = resolve_name(self.policy) if ":" in self.policy else self.policy
         # The algorithms add to the `policy_kwargs` that they are given.
         settings = {"device": "cpu", **copy.deepcopy(self.hyperparameters)}
+        if self.action_noise:
+            noise, ones = resolve_name(NOISE), np.ones(envs.action_space.shape)
+            settings["action_noise"] = noise(0 * ones, self.action_noise * ones)
         model = resolve_name(ALGORITHMS[self.algorithm])(policy, envs, seed=seed, **settings)
         # Copy i would play seed + i, so runs with neighbouring seeds would share most of their networks.
         envs.seed(seed * self.copies)
