@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# The last of these holds the version.
+METADATA := pyproject.toml constraints.txt prm_env/__init__.py
 
 .PHONY: demo docs test test-install test-oldest
 
@@ -49,17 +51,17 @@ $(VENV)/.created:
 	$(PYTHON) -m venv $(VENV)
 	@touch $@
 
-$(VENV)/.core: $(VENV)/.created pyproject.toml constraints.txt
+$(VENV)/.core: $(VENV)/.created $(METADATA)
 	@echo "Installing prm-env into $(VENV) ..."
 	$(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/.all: $(VENV)/.created pyproject.toml constraints.txt
+$(VENV)/.all: $(VENV)/.created $(METADATA)
 	@echo "Installing prm-env with torch, PettingZoo, Ray and the development tools into $(VENV) ..."
 	$(INSTALL) --editable ".[agents,multi-agent,offline,ray,dev]"
 	@touch $@ $(VENV)/.core
 
-$(VENV)/.docs: $(VENV)/.created pyproject.toml constraints.txt
+$(VENV)/.docs: $(VENV)/.created $(METADATA)
 	@echo "Installing prm-env with torch and the site's tools into $(VENV) ..."
 	$(INSTALL) --editable ".[agents,docs]"
 	@touch $@ $(VENV)/.core

@@ -16,8 +16,8 @@ FAMILIES = [
         "downlink-200",
         "successive,first-order,agent",
     ),
-    ("CoordinatedMuting-v1: mean delay, lower is better", "real-link-paper", "threshold,local,central"),
-    ("DynamicTDD-Pico-v0: mean delay, lower is better", "tdd-medium", "adaptive,cluster,central"),
+    ("Muting in an office: mean delay, lower is better", "nr-office", "threshold,local,central"),
+    ("Dynamic TDD among picos: mean delay, lower is better", "nr-tdd-pico", "adaptive,cluster,central"),
 ]
 
 lines = []
