@@ -44,6 +44,8 @@ class Plan:
     def act(self, observation: Any, mask: Any) -> Any:
         if self._moves is None:
             raise InputError("Call the policy's reset(env.unwrapped.state, rng) first, or use play().")
+        if mask is None:
+            raise InputError("This policy plays snapshots, which have action masks, and got no mask.")
         return int(next(self._moves, len(mask) - 1))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -43,6 +43,11 @@ class TrafficState:
     ) -> None:
         self._report, self._network, self.traffic, self.doppler_hz = report, network, traffic, doppler_hz
 
+    def _require_downlink(self, who: str) -> None:
+        """Compiled code that takes each user for one flow would write past its arrays under TDD."""
+        if self.traffic.duplex:
+            raise InputError(f"{who} is made for the downlink, so it cannot play dynamic TDD.")
+
     @property
     def network(self) -> Network:
         """The long-term gains, serving cells and neighbours. It is a new object only after users moved."""
@@ -112,7 +117,7 @@ class TrafficState:
         """(A, N, S) the share of its period that each of the last actions allowed, newest first.
 
         They reach back to the period of `transmitted`. Before the episode, the reference policy played. Under
-        power control it is the power, which `features` and `gains` round to 0 or 1.
+        power control it is the power, which the predictions of `features` and `gains` round to 0 or 1.
         """
         return self._report.allowed.copy()
 

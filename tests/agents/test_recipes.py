@@ -5,6 +5,7 @@ import sys
 from pkgutil import resolve_name
 
 import gymnasium
+import numpy as np
 import pytest
 from registered import ENV_IDS, make
 from stable_baselines3 import PPO
@@ -46,3 +47,9 @@ def test_the_settings_need_no_torch():
         "import sys, prm_agents; prm_agents.recipe('ppo', 'PartialMuting-v0'); exit('torch' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_td3_explores_with_its_recipes_noise():
+    recipe = recipes("PowerControl-Small-v0")["td3"]
+    noise = recipe.model("PowerControl-Small-v0").action_noise
+    assert np.std([noise() for _ in range(200)]) == pytest.approx(recipe.action_noise, rel=0.1)

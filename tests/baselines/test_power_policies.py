@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from prm_baselines import make, play
+import prm_agents
+import prm_bench
+from prm_baselines import coordinated, make, play
 from prm_baselines.power import Central, Fractional
 from prm_baselines.power.wmmse import wmmse
-from prm_env import Network, split_seeds
+from prm_env import InputError, Network, split_seeds
 from prm_env.envs.power import PowerView, action_for
 from prm_env.envs.traffic.rate_model import RateModel, predict
 
@@ -133,3 +135,29 @@ def test_each_baseline_beats_the_one_before_it_in_the_office():
     assert all(
         ours.radiated_power < theirs.radiated_power for theirs, ours in zip(*episodes[-2:], strict=True)
     )
+
+
+@pytest.mark.parametrize(
+    "spec", ["muting,taps=8", "wmmse,taps=8", "central,taps=8", "fractional,share=.401"]
+)
+def test_the_defaults_are_the_options_tuned_on_the_papers_layout(spec):
+    task = prm_bench.suite("power-paper").task().checked()
+    assert task.policy(spec) == task.policy(spec.partition(",")[0])
+
+
+@pytest.mark.parametrize("env_id", ["PowerControl-Small-v0", "DynamicTDD-Small-v0"])
+def test_a_policy_of_another_problem_is_refused(env_id):
+    env = gymnasium.make(f"prm_env:{env_id}", seconds=0.1)
+    others = [coordinated.Central(), coordinated.Local(), coordinated.Threshold(), coordinated.Static()]
+    others += map(prm_agents.load, ("downlink", "duplex", "coordinated", "coordinated-v1"))
+    others += [Central(), Fractional()] if "TDD" in env_id else [prm_agents.load("tdd")]
+    for policy in others:
+        with pytest.raises(InputError, match=r"downlink|muting|snapshots|plays only"):
+            play(policy, env, 0)
+
+
+def test_options_that_could_not_act_are_refused():
+    with pytest.raises(InputError, match="turns"):
+        PowerView(values=False, turns=2)
+    with pytest.raises(InputError, match="micro_sleep"):
+        gymnasium.make(OFFICE, reward="efficiency", energy={"micro_sleep": 0})

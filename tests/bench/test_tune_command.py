@@ -155,6 +155,7 @@ def test_the_block_names_the_link_the_use_the_isolation_and_the_agent(prm):
         f"simulate {task}"
     ]
     commands += [f"load-study {task} -n 1 --utilisation 0.02", f"compare {task} -p central -n 1"]
+    commands += [f"learn {task} -a a2c --steps 1 --seeds 1 --points 1 -n 1 -p central --out curves"]
     for text in (*map(prm, commands), Path("run/tables.md").read_text()):
         assert "12 dB of isolation" in text and "tdd-medium-v0, which is not this task" in text
 
@@ -169,3 +170,11 @@ def test_a_stored_tuning_plays_and_resumes(prm):
     before = json.loads(Path("tuning/tuned.json").read_text())
     assert prm(f"tune threshold,ratio=9 {QUICK} --pairs 2 --checks 2 --out tuning --json") == before
     assert prm(f"simulate {QUICK} -p tuning --json")["mean_delay"] > 0
+
+
+def test_an_energy_model_is_shown_and_compared_by_its_values(prm):
+    task = "--problem PowerControl-Small-v0 -p none -n 2 --seconds 0.2 --energy"
+    assert "'sending': 280.0" in prm(f'benchmark {task} {{"sending":280}} --out run')
+    shown = prm(f'benchmark {task} {{"sending":280.0,"pico_scale":1}} --out run --json')
+    assert shown["policies"]["none"]["mean_power"] > 50
+    assert "was 280.0" in prm(f'benchmark {task} {{"sending":281}} --out run', code=1)

@@ -93,6 +93,7 @@ class FairSum:
         self.catch_up = checks.flag("catch_up", self.catch_up)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        state._require_downlink(type(self).__name__)
         take_tuned_options(self, state.traffic, state.network)
         self._state, self._rng, self._fades = state, rng, FadePredictor(state, self.taps)
         traffic = state.traffic

@@ -3,7 +3,7 @@
 from typing import Any
 
 from prm_env.compiler import inlined, inner
-from prm_env.envs.traffic.rate_model import Receiver
+from prm_env.envs.traffic.rate_model import Receiver, receiver_of  # noqa: F401 (released here)
 from prm_env.kernel.simd import greater, lesser
 from prm_env.traffic.rates import SHANNON, RateCurve, tile_efficiency
 

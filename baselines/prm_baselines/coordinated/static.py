@@ -50,6 +50,7 @@ class Static:
         self.candidates = checks.count("candidates", self.candidates, 1, 1000)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
+        state._require_downlink(type(self).__name__)
         take_tuned_options(self, state.traffic, state.network)
         objective, seed = self._objective(state), int(rng.integers(2**63))
         masks = np.ones((1 + self.candidates, state.network.n_cells, state.traffic.subbands), np.uint8)

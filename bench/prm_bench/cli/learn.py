@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from prm_agents.recipes import recipe, recipes
+from prm_agents.recipes import ALGORITHMS, recipe, recipes
 from prm_bench.cli import running
 from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation import assumptions, policies
@@ -27,7 +27,7 @@ def learn(
     environment: Annotated[str | None, typer.Argument(metavar="ID", help="Short for --problem ID.")] = None,
     algorithm: Annotated[
         list[str] | None,
-        typer.Option("--algorithm", "-a", metavar="NAME", help="ppo, a2c, dqn, maskable-ppo. Repeatable."),
+        typer.Option("--algorithm", "-a", metavar="NAME", help=f"{', '.join(ALGORITHMS)}. Repeatable."),
     ] = None,
     policy: Annotated[
         list[str] | None,

@@ -309,7 +309,7 @@ def _rows(asked: float, run: Results) -> Iterator[dict[str, Any]]:
 def _estimates(measure: Metric, own: pd.Series, reference: pd.Series) -> dict[str, Estimate | None]:
     own, reference = (measure.scale * one.to_numpy(float) for one in (own, reference))
     # A direction without a file has the delay 0.
-    if measure.better == "lower" and (own > 0).all() and (reference > 0).all():
+    if measure.name == "mean_delay" and (own > 0).all() and (reference > 0).all():
         return {"value": statistics.geometric_mean(own), "ratio": statistics.geometric_mean(own / reference)}
     ratio = statistics.ratio_of_means(own, reference) if (reference > 0).all() else None
     return {"value": statistics.mean(own), "ratio": ratio}

@@ -116,6 +116,8 @@ class Task:
             for key, one in self.arguments.items()
             if key == "files" or (callable(one) and key in hashes)
         }
+        if self.traffic and "energy" in arguments:
+            arguments["energy"] = as_settings(self.traffic.energy)
         return {
             "suite": self.suite and self.suite.name,
             "changed_from": self.changed_from and self.changed_from.name,
@@ -153,7 +155,7 @@ class Task:
         if own:
             # A load study's suites are named after their load.
             vars(policy).update(_origin={"tuned_on": suite.name.partition(" at ")[0]}, _options=parse(own)[1])
-        elif name == "agent":
+        elif name == "agent" and agents:
             vars(policy)["_origin"] = {"agent": agents[0]}
         elif name in prm_baselines.names(self.problem):
             vars(policy).update({"_origin": {"stated": True}} if options else {})

@@ -20,7 +20,7 @@ COLUMNS = ("version", "arrival_s", "user", "user_id", "bits", "finish_s", "delay
 def summary(problem: Problem, policy: str, seed: int, traffic: dict[str, Any], *episodes: Any) -> str:
     """The figures of two episodes with the same files and channels: the policy's and the reference's."""
     (episode, reference), name = episodes, terminal(policy)
-    muting = problem.reference == "none"
+    muting = problem.name.startswith("coordinated")
     heading, under = (
         ("no muting", "without muting") if muting else (problem.reference, f"with {problem.reference}")
     )

@@ -131,5 +131,6 @@ def check_subbands(state: Any, who: str) -> None:
     """Refuse an episode in which an action is not a choice of sub-bands."""
     if not isinstance(state, TrafficState):
         raise InputError(f"{who} plays coordinated muting only.")
+    state._require_downlink(who)
     if state.actions != "subbands":
         raise InputError(f'{who} chooses sub-bands, so it cannot play actions="{state.actions}".')

@@ -18,7 +18,7 @@ class PowerPicture(TrafficPicture):
         ("−12 dB", True, 1 / 16),
         ("muted", True, 0.0),
         ("idle", False, 1.0),
-        ("idle and muted", False, 0.0),
+        ("idle and dimmed", False, 1 / 64),
     )
 
     def _colours(self, busy: Any, power: Any) -> Any:

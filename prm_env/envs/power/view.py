@@ -17,6 +17,7 @@ from prm_env.envs.traffic.rate_model import (
     predict,
 )
 from prm_env.envs.traffic.views import View, cached_per_episode
+from prm_env.errors import InputError
 from prm_env.traffic import TrafficState
 from prm_env.traffic.fading import Singles
 
@@ -46,6 +47,8 @@ class PowerView(View):
         vars(self).update(
             values=checks.flag("values", self.values), turns=checks.count("turns", self.turns, 0, 16)
         )
+        if self.turns != 1 and not self.values:
+            raise InputError("turns changes only the values, which values=False leaves out.")
 
     def columns(self, subbands: int) -> tuple[str, ...]:
         """The names of a row's values."""

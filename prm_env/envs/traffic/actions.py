@@ -68,6 +68,8 @@ def checked_actions(space: Any, actions: Any, batch: tuple[int, ...] = (), by_ce
 def _clipped(space: spaces.Box, given: Any, shape: tuple[int, ...]) -> Any:
     if given.shape != shape or given.dtype.kind not in "iuf":
         raise InputError(f"An action must be numbers in shape {shape}, not {given.dtype} in {given.shape}.")
+    if given.dtype.itemsize == 1:
+        raise InputError(f"An action in {given.dtype} is a muting policy's mask. Give floats from -1 to 1.")
     if (missing := np.isnan(given)).any():
         raise InputError(f"The action has a NaN at {np.argwhere(missing)[0].tolist()}.")
     return np.minimum(np.maximum(given, space.low), space.high, dtype=float, order="C")

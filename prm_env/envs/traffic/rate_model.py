@@ -78,6 +78,7 @@ class RateModel:
     def __init__(
         self, state: TrafficState, taps: int, fade_weight: float, arrivals: float, next_files: bool = True
     ) -> None:
+        state._require_downlink("The rate model")
         traffic, self._fades, self._next_files = state.traffic, FadePredictor(state, taps), next_files
         # From the report to the middle of the period.
         unseen_s = (traffic.delay_ms + (traffic.period_ms - 1) / 2) / SLOTS_PER_SECOND
