@@ -65,13 +65,8 @@ def make_generator(*, duplex: bool | None = None, **settings: Any) -> Generator:
     (generator, request), report = read_or_propose(attempt, request.reading)
     if "tilt_deg" in settings and not _tilt_acts(generator):
         report.warn("Every cell has a tilt of its own or no sector, so --tilt (tilt_deg) changes nothing.")
-    if "sites" in settings and generator.duplex and "isolation_db" not in settings:
-        assumed = (
-            f"Cells are assumed to be isolated from each other by {vars(generator)['isolation_db']:g} dB"
-        )
-        report.warn(
-            f"{assumed}. That decides what opposite directions gain, so state --isolation (isolation_db)."
-        )
+    if "sites" in settings and generator.duplex:
+        _warn_of_isolation(generator, settings, report)
     if by_place:
         generator = places.split_by_place(generator, request.settings.get("n_users"), report)
     if counters or request.load:
@@ -84,6 +79,17 @@ def make_generator(*, duplex: bool | None = None, **settings: Any) -> Generator:
         said = tuple(report.notes), tuple(report.warnings)
         return FromFiles(generator, request.hashes, *said, report.mapping)
     return generator
+
+
+def _warn_of_isolation(scenario: Any, settings: dict[str, Any], report: Report) -> None:
+    """Name the assumptions that decide how well the cells hear each other."""
+    decides = "That decides what opposite directions gain, so"
+    if "isolation_db" not in settings:
+        assumed = f"Cells are assumed to be isolated from each other by {scenario.isolation_db:g} dB"
+        report.warn(f"{assumed}. {decides} state --isolation (isolation_db).")
+    if "tilt_deg" not in settings and _tilt_acts(scenario):
+        assumed = f"Sectors without a tilt get {scenario.radio.tilt_deg:g}°, which can isolate them"
+        report.warn(f"{assumed}. {decides} state --tilt (tilt_deg), and try 6 too.")
 
 
 def _tilt_acts(scenario: Any) -> bool:

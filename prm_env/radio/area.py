@@ -95,11 +95,13 @@ class NearSites:
     def of(cls, layout: Layout, least_distance_m: float, lone_m: float) -> "NearSites":
         """Each ring has the area of a hexagonal cell at the site's mean distance to its two nearest others.
 
-        For a macro those are macros. Antennas within `least_distance_m` are one site, and a site without any
-        other reaches `lone_m`.
+        For a macro those are macros. Antennas of a kind within `least_distance_m` are one site, and a site
+        without any other reaches `lone_m`.
         """
         sites, first = np.unique(layout.xy_m, axis=0, return_index=True)
         apart, pico = np.hypot(*(sites[:, None] - sites).T), layout.pico[first]
+        kept = ~np.triu((apart <= least_distance_m) & (pico[:, None] == pico), 1).any(axis=0)
+        sites, apart, pico = sites[kept], apart[kept][:, kept], pico[kept]
         apart[(apart <= least_distance_m) | (~pico[:, None] & pico)] = np.nan
         nearest = np.ma.masked_invalid(np.sort(apart, axis=1)[:, :2]).mean(axis=1)
         radius_m = (HEXAGON_RADIUS * nearest).filled(lone_m)

@@ -213,6 +213,8 @@ def checked_link(link: Any) -> Link | str:
         base = checked_link(changes.pop("name", "real"))
         for name in set(changes) - set(vars(NR)):
             raise unknown("field of link", name, ["name", *vars(NR)])
+        if base == "ideal" and (idle := sorted(set(changes) - {"covariance_samples"})):
+            raise InputError(f"The ideal link has no feedback or errors, so leave {', '.join(idle)} out.")
         return replace(LINKS[base] if isinstance(base, str) else base, **changes)
     if not isinstance(link, Link) and not (isinstance(link, str) and link in LINKS):
         raise InputError(

@@ -137,9 +137,7 @@ def test_each_baseline_beats_the_one_before_it_in_the_office():
     )
 
 
-@pytest.mark.parametrize(
-    "spec", ["muting,taps=8", "wmmse,taps=8", "central,taps=8", "fractional,share=.401"]
-)
+@pytest.mark.parametrize("spec", ["muting,taps=8", "wmmse,taps=8", "central,taps=8", "fractional,share=.401"])
 def test_the_defaults_are_the_options_tuned_on_the_papers_layout(spec):
     task = prm_bench.suite("power-paper").task().checked()
     assert task.policy(spec) == task.policy(spec.partition(",")[0])

@@ -148,6 +148,13 @@ def test_the_carried_load_is_where_the_throughput_crosses_the_rate():
     assert (best["outside"], worst["outside"], best["load"]) == ("above", "below", None)
 
 
+def test_the_carried_load_counts_the_levels_that_are_stored(tmp_path):
+    given = {"arguments": SMALL, "networks": 2, "out": tmp_path}
+    prm_bench.load_study("none", [0.1], **given)
+    assert prm_bench.load_study("none", [0.3], edge_mbps=1e3, **given).edge_mbps == 1e3
+    assert "Load carried" in (tmp_path / "load.md").read_text()
+
+
 def test_it_gives_the_carried_load_and_the_coverage_by_direction(monkeypatch):
     monkeypatch.setattr("prm_env.envs.tdd.DynamicTDDEnv._load_for", lambda _, share: 30 * share)
     found = {}

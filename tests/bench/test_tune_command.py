@@ -178,3 +178,15 @@ def test_an_energy_model_is_shown_and_compared_by_its_values(prm):
     shown = prm(f'benchmark {task} {{"sending":280.0,"pico_scale":1}} --out run --json')
     assert shown["policies"]["none"]["mean_power"] > 50
     assert "was 280.0" in prm(f'benchmark {task} {{"sending":281}} --out run', code=1)
+
+
+def test_tdd_on_a_site_list_names_its_tilt_and_splits_a_requested_percentile(prm):
+    Path("sites.csv").write_text("x,y\n0,0\n500,0\n0,500\n")
+    task = "--problem tdd --sites sites.csv --near-sites --users 9 --isolation 0 --tilt 6 --seconds 0.2"
+    assert "a tilt of 6°" in prm(f"benchmark {task} --file-size 0.02 -p static -n 2 --out run")
+    shown = prm("report run --columns throughput_5").lower()
+    assert "downlink" in shown and "uplink" in shown
+
+
+def test_the_ideal_link_refuses_fields_that_cannot_act(prm):
+    assert "cqi_delay_ms" in prm('simulate --link {"name":"ideal","cqi_delay_ms":9}', code=1)

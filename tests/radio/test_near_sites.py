@@ -63,7 +63,7 @@ def test_a_default_area_that_lies_outside_the_sites_gets_a_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         make_generator(sites=SITES, margin_m=100)
-        make_generator(sites=SITES, near_sites=True, duplex=True, isolation_db=0)
+        make_generator(sites=SITES, near_sites=True, duplex=True, isolation_db=0, tilt_deg=10)
         make_generator(sites=pd.DataFrame({"x": np.repeat(XY[:6, 0], 6), "y": np.tile(XY[:6, 0], 6)}))
 
 
@@ -78,3 +78,19 @@ def test_opposite_directions_on_a_site_list_need_a_stated_isolation():
 def test_another_way_to_place_users_is_refused(other):
     with pytest.raises(InputError, match="near_sites"):
         make_generator(near_sites=True, **other)
+
+
+def test_sectors_a_few_metres_apart_are_one_site():
+    rows = pd.DataFrame({"x": [0, 2, 0, 500, 0], "y": [0, 0, 2, 0, 500], "azimuth": [0, 120, 240, 0, 0]})
+    users = make_generator(sites=rows, near_sites=True, n_users=300, n_picos=0)(0).geometry.user_xy_m
+    nearest = np.hypot(*(users[:, None] - [(0, 0), (500, 0), (0, 500)]).T).argmin(axis=0)
+    assert np.bincount(nearest) == pytest.approx(100, abs=8)
+
+
+def test_opposite_directions_need_a_stated_tilt_where_the_list_has_none():
+    given = {"near_sites": True, "duplex": True, "isolation_db": 0, "preset": "uma", "n_picos": 0}
+    with pytest.warns(UserWarning, match="12°.* --tilt"):
+        make_generator(sites=SITES, **given)
+    with warnings.catch_warnings(action="error"):
+        make_generator(sites=SITES, tilt_deg=6, **given)
+        make_generator(sites=SITES.assign(tilt=6), **given)

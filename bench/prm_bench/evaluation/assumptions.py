@@ -25,7 +25,9 @@ def as_json(settings: Mapping[str, Any], policies: Mapping[str, Any], use: float
     traffic, scenario = settings.get("traffic") or {}, settings.get("scenario") or {}
     while isinstance(inner := scenario.get("generator", scenario.get("test")), dict):
         scenario = inner
+    tilted = scenario.get("duplex") and "sites" in scenario.get("files", ())
     return {
+        **({"default_tilt_deg": scenario["radio"]["tilt_deg"]} if tilted else {}),
         "link": _link_name(traffic.get("link", "ideal")) if traffic else None,
         "antennas": traffic.get("antennas", 1) if traffic else None,
         "use": use,
@@ -40,9 +42,10 @@ def lines(block: Mapping[str, Any]) -> list[str]:
         "link": "link {}",
         "antennas": "receive antennas: {}",
         "use": "the reference uses {:.0%} of the resources",
+        "isolation_db": "{:g} dB of isolation between cells",
+        "default_tilt_deg": "a tilt of {:g}° for sectors without one",
     }
-    forms["isolation_db"] = "{:g} dB of isolation between cells"
-    facts = [form.format(block[key]) for key, form in forms.items() if block[key] is not None]
+    facts = [form.format(block[key]) for key, form in forms.items() if block.get(key) is not None]
     groups: dict[str, list[str]] = {}
     for name, one in block["policies"].items():
         elsewhere = ", which is not this task" * (not one.get("this_task"))

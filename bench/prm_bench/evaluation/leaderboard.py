@@ -170,11 +170,11 @@ def tables(results: Results, against: str | None = None, columns: Sequence[str] 
             for i, names in enumerate(mean_columns(results))
         },
     }
+    for name in set(columns) - set(known):
+        raise unknown("column", name, known)
     if columns:
-        layout = {title(results): list(columns)}
-    for name in columns:
-        if name not in (offered := [one for one in known if one not in mixed_percentiles(results.problem)]):
-            raise unknown("column", name, offered)
+        split = {name: [f"{way}_{name}" for way in DIRECTIONS] for name in mixed_percentiles(results.problem)}
+        layout = {title(results): [one for name in columns for one in split.get(name, [name])]}
     pairs = {name: results.compare(name, other) for name in results.summaries}
 
     def rows(names: list[str]) -> Iterator[list[str]]:

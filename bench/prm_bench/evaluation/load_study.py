@@ -43,7 +43,7 @@ MEASURES = (
 LEAST_SNR_DB, MOST_UNCOVERED, COVERAGE_NETWORKS = -6.0, 0.01, 10
 _REMEDIES = {
     "downlink": "Check --tilt, --frequency and where the users are.",
-    "uplink": "A phone's power limits them. Only under --link nr does a narrow grant concentrate it.",
+    "uplink": "A phone's power limits them, and more so without --link nr.",
 }
 _RING: dict[str, Any] = {"markersize": 13, "color": "0.4", "fillstyle": "none"}
 
@@ -157,7 +157,7 @@ class LoadStudy:
                 for row in line[line["overloaded"] > 0].itertuples():
                     above.plot(100 * row.utilisation, row.value.value, "o", label="overloaded", **_RING)
             reference, ticks = self._first.problem.reference, [100 * asked for asked in self.runs]
-            above.set(ylabel=measure.label, xticks=ticks, ylim=(0, None))
+            above.set(ylabel=measure.label, xticks=ticks, ylim=(0, 1.06 * above.get_ylim()[1]))
             below.set(xlabel=f"Resource use of {reference}, %", ylabel=f"× {reference}", xticks=ticks)
         figure.suptitle(f"{direction or 'all files'}, with 95% intervals".capitalize(), fontsize=11)
         drawing.legend(figure, axes, 4)
@@ -225,12 +225,12 @@ def load_study(
     shares = sorted({checks.number("utilisation", share, 0.01, 0.95) for share in utilisations})
     if not shares:
         raise InputError("Give at least one utilisation.")
-    if edge_mbps is not None and checks.positive("edge_mbps", edge_mbps) and len(shares) < 2:
-        raise InputError("The carried load is interpolated, so --edge-rate needs at least two utilisations.")
     folder = None if out is None else Path(out)
     stored = [_stored_share(path.parent) for path in folder.glob("use-*/run.json")] if folder else []
     if folder and any(folder.glob("load*.*")) and not stored:
         raise InputError(f"{folder} holds files that a load study would replace. Choose another folder.")
+    if edge_mbps is not None and checks.positive("edge_mbps", edge_mbps) and len({*shares, *stored}) < 2:
+        raise InputError("The carried load is interpolated, so --edge-rate needs at least two utilisations.")
     runs = {}
     # The stored levels come first, so that they refuse another task before anything is played.
     for share in dict.fromkeys([*sorted(stored), *shares]):

@@ -259,7 +259,7 @@ def resolve_task(
     traffic = [key for key in arguments if key in TRAFFIC and _is_shipped(found)] + ["--trace"] * bool(trace)
     if traffic and not under_traffic(found):
         raise InputError(
-            f"{traffic[0]} describes traffic, and {found.name} has none. Add --problem coordinated."
+            f"{traffic[0]} describes traffic, and {found.name} has none. Add --problem coordinated-v1."
         )
     try:
         inspect.signature(found.env_class()).bind_partial(**arguments)

@@ -64,9 +64,7 @@ class PowerControlEnv(TrafficEnv):
         super().__init__(**arguments)
         energy = self.traffic.energy
         if arguments.get("reward") == "efficiency" and not energy.micro_sleep * energy.pico_scale:
-            raise InputError(
-                'reward="efficiency" divides by energy: micro_sleep or pico_scale is 0.'
-            )
+            raise InputError('reward="efficiency" divides by energy: micro_sleep or pico_scale is 0.')
         if self.traffic.ideal_downlink:  # the same reports, but not the fast path, which has no powers
             self.traffic = replace(self.traffic, reported_fades=self.shape.n_cells)
         self._set_action_type(PowerAction(self.shape))
