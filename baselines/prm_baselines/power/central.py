@@ -44,12 +44,12 @@ class Central(Weighted):
         self._terms = self.concavity, self.power_price, self.switch_cost
 
     def act(self, observation: Any, mask: Any) -> Any:
-        inputs = self._model(self._state)
-        return action_for(_decide(inputs, self._weighting, self._terms, self._levels, self.sweeps))
+        report, *rest = self._model(self._state)
+        return action_for(_decide(report, (*rest,), self._weighting, self._terms, self._levels, self.sweeps))
 
 
 @entry
-def _decide(inputs: Any, weighting: Any, terms: Any, levels: Any, sweeps: int) -> Any:
-    p = predict(*inputs)
+def _decide(report: Any, inputs: Any, weighting: Any, terms: Any, levels: Any, sweeps: int) -> Any:
+    p = predict(report, *inputs)
     take_turns(p, weighting, terms, levels, sweeps)
     return p.power

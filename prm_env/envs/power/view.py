@@ -63,7 +63,9 @@ class PowerView(View):
         width = _FIRST_BAND + bands * (_PLAIN + len(VALUE_COLUMNS) * self.values)
         rows = np.zeros((len(states), cells, width), np.float32)
         for state, out in zip(states, rows, strict=True):
-            _write_rows(cached_per_episode(state, self, self._model)(state), self.turns, out)
+            inputs = cached_per_episode(state, self, self._model)(state)
+            # Numba types a tuple that holds a record in Python, which takes longer than the work.
+            _write_rows(inputs[0], inputs[1:], self.turns, out)
         return rows
 
     def _model(self, state: TrafficState) -> RateModel:
@@ -73,8 +75,8 @@ class PowerView(View):
 
 
 @entry
-def _write_rows(inputs: Any, turns: int, rows: Any) -> None:
-    p, report, waiting, new_files = predict(*inputs), inputs[0], len(inputs[1]), inputs[4]
+def _write_rows(report: Any, inputs: Any, turns: int, rows: Any) -> None:
+    p, waiting, new_files = predict(report, *inputs), len(inputs[0]), inputs[3]
     (cells, bands), transmitted = p.power.shape, report.transmitted
     width, table = (rows.shape[1] - _FIRST_BAND) // bands, np.empty((bands, len(POWERS)))
     for flow in range(waiting):
