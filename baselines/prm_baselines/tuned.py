@@ -14,6 +14,7 @@ from prm_env.traffic import TrafficConfig
 from prm_env.traffic.channel import long_term_snr
 
 SNR_WEIGHT = 1 / 3  # of a dB of SNR against one of SINR, since interference matters more than noise
+OTHER_SUBBANDS_DB = 3.0  # the distance that another number of sub-bands counts for
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class TunedSet:
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     link: str | None = None
     antennas: int = 1
+    subbands: int = 4
     snr_db: float = 0.0
     sinr_db: float = 0.0
     defaults: bool = False
@@ -72,7 +74,8 @@ def nearest(traffic: TrafficConfig, network: Network, family: str) -> TunedSet |
     link, (snr_db, sinr_db) = traffic.link_model.nearest_name, layout_levels(network)
 
     def distance(one: TunedSet) -> tuple[bool, bool, float]:
-        layout = math.hypot(SNR_WEIGHT * (one.snr_db - snr_db), one.sinr_db - sinr_db)
+        bands = OTHER_SUBBANDS_DB * (one.subbands != traffic.subbands)
+        layout = math.hypot(SNR_WEIGHT * (one.snr_db - snr_db), one.sinr_db - sinr_db, bands)
         return one.link != link, (one.antennas > 1) != (traffic.antennas > 1), layout
 
     return min((one for one in SETS.values() if one.link and one.family == family), key=distance)

@@ -164,7 +164,8 @@ def test_the_examples_are_quiet(examples):
     "line",
     [
         "--sites amsterdam_sites.csv",
-        "--sites berlin_opencellid.csv.gz --where mcc=262 --where net=2 --where radio=UMTS --nearest 15",
+        "--sites berlin_opencellid.csv.gz --where mcc=262 --where net=2 --where radio=UMTS --nearest 15"
+        " --near-sites",
         "--sites germany_cellfile.csv --where EARFCN=125 --nearest 3",
         "--sites melbourne_sites.csv --user-file melbourne_users.csv",
         "--rsrp rome_rsrp.csv",

@@ -114,7 +114,7 @@ def test_a_legacy_code_page_is_guessed_aloud_or_named(write, name, encoding, row
     with pytest.warns(UserWarning, match=f"read as [A-Z].*'{name.split()[0]}'.*--encoding"):
         assert layout(path).ids[1] == name
     with warnings.catch_warnings(action="error"):
-        assert layout(path, encoding=encoding).ids[1] == name
+        assert layout(path, encoding=encoding, near_sites=True).ids[1] == name
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])

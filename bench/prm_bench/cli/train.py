@@ -67,6 +67,7 @@ def train(
     names = [name.strip() for name in mix.split(",")] if mix else [options.suite]
     tasks = [replace(options, suite=name).task(needed) for name in names]
     first = tasks[0]
+    first.warn_of_energy()
     if policy is None:
         given["policy"] = policy = first.problem.name if under_traffic(first.problem) else "graph"
         needed = policy if under_traffic(first.problem) else None

@@ -139,6 +139,13 @@ class Task:
         traffic = self.traffic and {k: one for k, one in as_settings(self.traffic).items() if k != "energy"}
         return {"scenario": self.generator and inputs.describe(self.generator), "traffic": traffic}
 
+    def warn_of_energy(self, reward: Any = None) -> None:
+        """For work that reports only the score, and learns from this reward."""
+        if "energy" in self.stated and reward != "efficiency" and not callable(reward):
+            warnings.warn(
+                f"Only {self.problem.score.name} counts here, so energy changes nothing.", stacklevel=3
+            )
+
     def policy(self, given: Any) -> Any:
         """The policy for this problem that a text names, or that an object is. The task must be `checked`.
 

@@ -8,7 +8,6 @@ import json
 import os
 import sys
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
@@ -98,10 +97,7 @@ def tune(
     if name not in prm_baselines.names(task.problem):
         raise unknown("baseline", name, prm_baselines.names(task.problem))
     task = task.checked(stored := runner.stored_settings(out, KIND))
-    if "energy" in task.stated:
-        warnings.warn(
-            f"The tuning weighs {task.problem.score.name} alone, so energy changes nothing.", stacklevel=2
-        )
+    task.warn_of_energy()
     first = task.policy(policy)
     space = ranges(first) if is_dataclass(first) else {}
     for option in set(vary) - set(space):

@@ -93,6 +93,7 @@ def learning_curves(
     problem, scored = task.problem, split_seeds(split, checks.count("networks", networks, 1, 10**4))
     points, runs = checks.count("points", points, 1, 1000), range(checks.count("seeds", seeds, 1, 1000))
     task = task.checked(stored := runner.stored_settings(running.get("out"), KIND))
+    task.warn_of_energy(task.arguments.get("reward"))
     series = [
         replace(Trial(task, task.policy(name)).series(name, scored), defines_task=name == problem.reference)
         for name in dict.fromkeys([problem.reference, *(policies or filter(None, [problem.rival]))])

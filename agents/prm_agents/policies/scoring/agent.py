@@ -32,10 +32,10 @@ class ScoringAgent:
 
     def reset(self, state: Any, rng: np.random.Generator | None = None) -> None:
         kind = self.stored.config.kind
-        if kind != TDD:
-            check_subbands(state, f"The agent {kind}")
         if not isinstance(state, TrafficState) or state.traffic.duplex != (kind == TDD):
             raise InputError(f"The agent {kind} plays only the problem {kind}.")
+        if kind != TDD:
+            check_subbands(state, f"The agent {kind}")
         self._state, self._work = state, Workspace(state, self.stored)
         self._fades = FadePredictor(state, TAPS)
         self._network: object = None
