@@ -23,7 +23,7 @@ RECORD = Path(__file__).with_name("released_results.json")
 RELEASED = json.loads(RECORD.read_text()) if RECORD.exists() else {}
 FIGURES = ("mean_delay", "throughput_mean", "utilisation", "utility")
 # Every policy plays these suites. On the others, only those that are tuned for them do.
-FULL = ("traffic-medium-v0", "small-v0", "real-link-paper-v0", "tdd-medium-v0")
+FULL = ("traffic-medium-v0", "small-v0", "real-link-paper-v0", "tdd-medium-v0", "power-paper-v0")
 V0 = "prm_env:CoordinatedMuting-v0"
 BUSY = {"n_users": 30, "load_mbps": 25.0, "seconds": 0.3, "speed_kmh": 30}
 
@@ -45,16 +45,21 @@ def weighted(observation):
     return float(np.average(flat, weights=1 + np.arange(flat.size) % 7))
 
 
+def drawn(space, rng, copies=()):
+    if isinstance(space, gymnasium.spaces.Box):
+        return rng.uniform(-1, 1, (*copies, *space.shape))
+    if isinstance(space, gymnasium.spaces.MultiBinary):
+        return rng.random(space.shape) < 0.8
+    return rng.integers(space.n, size=copies) if copies else rng.integers(space.nvec)
+
+
 def on_id(env_id, **arguments):
     """Rewards and observations under a fixed sequence of actions."""
     env, rng = gymnasium.make(env_id, **arguments), np.random.default_rng(0)
     env.reset(seed=0)
     space, found = env.action_space, []
     for _ in range(12):
-        binary = isinstance(space, gymnasium.spaces.MultiBinary)
-        observation, reward, *_ = env.step(
-            rng.random(space.shape) < 0.8 if binary else rng.integers(space.nvec)
-        )
+        observation, reward, *_ = env.step(drawn(space, rng))
         found.append([reward, weighted(observation)])
     return np.sum(found, axis=0).tolist()
 
@@ -74,7 +79,7 @@ def for_learners(env_id, **arguments):
     envs, rng, found = CellVectorEnv(env_id, **arguments), np.random.default_rng(0), []
     envs.reset(seed=0)
     for _ in range(12):
-        views, rewards, *_ = envs.step(rng.integers(envs.cell_action_space.n, size=(1, envs.shape.n_cells)))
+        views, rewards, *_ = envs.step(drawn(envs.cell_action_space, rng, (1, envs.shape.n_cells)))
         found.append([weighted(rewards), weighted(views)])
     return np.sum(found, axis=0).tolist()
 
