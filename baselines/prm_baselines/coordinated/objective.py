@@ -12,10 +12,9 @@ from prm_baselines.registry import take_tuned_options
 from prm_env import checks
 from prm_env.compiler import inner
 from prm_env.envs.traffic.fade_prediction import FadePredictor
-from prm_env.envs.traffic.rate_model import Receiver
+from prm_env.envs.traffic.rate_model import Receiver, unreported_files
 from prm_env.traffic import TrafficState
 from prm_env.traffic.channel import long_term_snr
-from prm_env.traffic.config import SLOTS_PER_SECOND
 from prm_env.traffic.fading import Singles
 
 
@@ -96,10 +95,7 @@ class FairSum:
         state._require_downlink(type(self).__name__)
         take_tuned_options(self, state.traffic, state.network)
         self._state, self._rng, self._fades = state, rng, FadePredictor(state, self.taps)
-        traffic = state.traffic
-        # From the report to the middle of the period.
-        unseen_s = (traffic.delay_ms + (traffic.period_ms - 1) / 2) / SLOTS_PER_SECOND
-        files = unseen_s * traffic.load_mbps * 1e6 / traffic.file_bits
+        traffic, files = state.traffic, unreported_files(state.traffic)
         self._terms = (*(float(getattr(self, name)) for name in Terms._fields[:-2]), files, traffic.file_bits)
 
     def _channel(self) -> Singles:

@@ -104,8 +104,7 @@ def learning_curves(
         checks.count("steps", recipe.steps, 1)
         recipe = replace(recipe, arguments=recipe.arguments | limit)
         run = TrainingRun(task, recipe, scored, points)
-        stated = {key: value for key, value in as_settings(recipe).items() if value or key != "action_noise"}
-        series.append(runner.Series(name, run, runs, {"recipe": stated, "points": points}))
+        series.append(runner.Series(name, run, runs, {"recipe": as_settings(recipe), "points": points}))
     settings = task.identity(scored[0], stored)
     if stored and "scenario" not in stored:
         # The first runs kept only their keywords. The reference's replay shows whether a file has changed.

@@ -51,11 +51,7 @@ class TrafficGraphObserver:
 
     def space(self, shape: TrafficShape) -> spaces.Dict:
         k, n, s = shape.n_users, shape.n_cells, shape.subbands
-        parts: dict[str, spaces.Space[Any]] = {
-            "cells": CellObserver().space(shape),
-            "gains": spaces.Box(0.0, 1.0, (n * s * n,), np.float32),
-            "neighbours": spaces.Box(0.0, 1.0, (n * n,), np.float32),
-        }
+        parts = self._cell_spaces(shape) | {"neighbours": spaces.Box(0.0, 1.0, (n * n,), np.float32)}
         if self.users:
             parts["users"] = spaces.Box(0.0, 1.0, (k * len(USER_COLUMNS),), np.float32)
             parts["serving"] = spaces.Box(0, max(n - 1, 1), (k,), np.int64)
@@ -63,12 +59,8 @@ class TrafficGraphObserver:
         return spaces.Dict(parts)
 
     def __call__(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
-        gains, network = state.gains().ravel(), state.network
-        parts = {
-            "cells": state.features().ravel(),
-            "gains": gains / (gains + 0.5),
-            "neighbours": network.neighbours.astype(np.float32).ravel(),
-        }
+        network = state.network
+        parts = self._cell_parts(state, shape) | {"neighbours": network.neighbours.astype(np.float32).ravel()}
         if not self.users:
             return parts
         band = network.bandwidth
@@ -85,6 +77,14 @@ class TrafficGraphObserver:
         snr_db[state.waiting] = (10 * np.log10(state.channel + 1e-30)).clip(-LIMIT_DB, LIMIT_DB)
         users = (raw / (raw + np.array([*USER_COLUMNS.values()]))).astype(np.float32)
         return parts | {"users": users.ravel(), "serving": state.serving, "snr_db": snr_db.ravel()}
+
+    def _cell_spaces(self, shape: TrafficShape) -> dict[str, spaces.Space[Any]]:
+        gains = spaces.Box(0.0, 1.0, (shape.n_cells**2 * shape.subbands,), np.float32)
+        return {"cells": CellObserver().space(shape), "gains": gains}
+
+    def _cell_parts(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
+        gains = state.gains().ravel()
+        return {"cells": state.features().ravel(), "gains": gains / (gains + 0.5)}
 
 
 OBSERVERS: dict[str, TrafficObserver] = {

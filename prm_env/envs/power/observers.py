@@ -17,15 +17,11 @@ FEATURES = CentredObserver(PowerView(values=False))
 class PowerGraphObserver(TrafficGraphObserver):
     """`TrafficGraphObserver` with this environment's `cells`, and without the `gains` from muting."""
 
-    def space(self, shape: TrafficShape) -> spaces.Dict:
-        return spaces.Dict(_with_cells(super().space(shape).spaces, FEATURES.space(shape)))
+    def _cell_spaces(self, shape: TrafficShape) -> dict[str, spaces.Space[Any]]:
+        return {"cells": FEATURES.space(shape)}
 
-    def __call__(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
-        return _with_cells(super().__call__(state, shape), FEATURES(state, shape))
-
-
-def _with_cells(parts: dict[str, Any], cells: Any) -> dict[str, Any]:
-    return {name: part for name, part in parts.items() if name != "gains"} | {"cells": cells}
+    def _cell_parts(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
+        return {"cells": FEATURES(state, shape)}
 
 
 OBSERVERS: dict[str, TrafficObserver] = {

@@ -35,6 +35,12 @@ def receiver_of(traffic: TrafficConfig) -> Receiver:
     return Receiver(share, gap / (antennas * traffic.link_model.irc_loss(antennas)), cap, antennas - 1)
 
 
+def unreported_files(traffic: TrafficConfig) -> float:
+    """The files that a user is expected to get between a report and the middle of the next period."""
+    unseen_s = (traffic.delay_ms + (traffic.period_ms - 1) / 2) / SLOTS_PER_SECOND
+    return unseen_s * traffic.load_mbps * 1e6 / traffic.file_bits
+
+
 class Prediction(NamedTuple):
     """The next period, if the cells send at `power`. Received powers are relative to the noise.
 
@@ -80,9 +86,7 @@ class RateModel:
     ) -> None:
         state._require_downlink("The rate model")
         traffic, self._fades, self._next_files = state.traffic, FadePredictor(state, taps), next_files
-        # From the report to the middle of the period.
-        unseen_s = (traffic.delay_ms + (traffic.period_ms - 1) / 2) / SLOTS_PER_SECOND
-        self._files_of_a_user = unseen_s * traffic.load_mbps * 1e6 / traffic.file_bits
+        self._files_of_a_user = unreported_files(traffic)
         times = traffic.delay_ms, traffic.period_ms, traffic.file_bits, fade_weight, arrivals
         self._constants = tuple(map(float, times)), tuple(receiver_of(traffic))
         self._network: Network | None = None
