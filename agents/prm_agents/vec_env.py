@@ -155,6 +155,13 @@ class CellVecEnv(NativeVecEnv):
             )
         return self.native.as_policy(policy.act)
 
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:
+        results = super().env_method(method_name, *args, indices=indices, **kwargs)
+        if method_name != "action_masks":
+            return results
+        pairs = zip(results, self._get_indices(indices), strict=True)
+        return [masks.reshape(self._per_copy, -1)[i % self._per_copy] for masks, i in pairs]
+
     def getattr_recursive(self, name: str) -> Any:
         """Stable-Baselines3's wrappers forward attributes through this, without saying who asks."""
         if name == "as_policy" and (wrappers := _running(VecEnvWrapper.getattr_recursive)):

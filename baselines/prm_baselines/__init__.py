@@ -5,7 +5,7 @@
 from prm_baselines import muting  # noqa: F401
 
 # isort: split
-from prm_baselines import coordinated, power, tdd  # noqa: F401
+from prm_baselines import coordinated, power, sleep, tdd  # noqa: F401
 from prm_baselines.episode import play
 from prm_baselines.models import ModelPolicy
 from prm_baselines.policy import Plan, Policy, as_policy

@@ -14,10 +14,13 @@ from prm_env.envs.muting.problem import environment_id
 from prm_env.envs.muting.state import State, feature_names
 from prm_env.envs.muting.vector import FlexibleDuplexVectorEnv, MutingVectorEnv, PartialMutingVectorEnv
 from prm_env.envs.power import PowerControlEnv, PowerControlVectorEnv
+from prm_env.envs.sleep import CellSleepEnv, CellSleepVectorEnv
 from prm_env.envs.tdd import DynamicTDDEnv, DynamicTDDVectorEnv
 
 __all__ = [
     "BoxObserver",
+    "CellSleepEnv",
+    "CellSleepVectorEnv",
     "CoordinatedMutingEnv",
     "CoordinatedMutingVectorEnv",
     "DynamicTDDEnv",

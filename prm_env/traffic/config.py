@@ -17,6 +17,7 @@ LEAST_AVERAGE = 1e-3  # bits per slot, so that a user who was never served has a
 BIT_TOLERANCE = 1e-6  # a file with no more than this left is finished: rounding must not cost it a slot
 HYSTERESIS_DB = 3.0
 LEAST_COOLDOWN_S = 2.0  # a shorter one would leave most finishes to an estimate
+COVERAGE_SNR = 10**-0.6  # a cell covers the users whose long-term SNR reaches -6 dB
 MOVE_M = 1.0  # long-term gains are held while the users cover about this distance
 
 MAX_SECONDS = 86_400
@@ -59,7 +60,8 @@ class TrafficConfig:
         reported_fades: for how many of the strongest other cells a report has the fade; None for all.
         uplink_share: the share of the load that is uplink; None for a network without an uplink.
         load_spread_db: the standard deviation of each cell's load, drawn for each direction and episode.
-        energy: an `EnergyModel` for `mean_power`, or changed fields, as in {"pico_scale": 0.1}.
+        energy: "category-1", "category-2", an `EnergyModel`, or changed fields, as in {"pico_scale": 0.1}.
+        delay_weight: under cell sleep, the power that one file in the system is worth; None without sleep.
     """
 
     load_mbps: float = 3.5
@@ -80,6 +82,7 @@ class TrafficConfig:
     uplink_share: float | None = None
     load_spread_db: float = 0.0
     energy: EnergyModel = EnergyModel()  # noqa: RUF009  # frozen
+    delay_weight: float | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -102,11 +105,17 @@ class TrafficConfig:
             values["reported_fades"] = checks.count("reported_fades", self.reported_fades)
         if self.uplink_share is not None:
             values["uplink_share"] = checks.number("uplink_share", self.uplink_share, 0, 1)
+        if self.delay_weight is not None:
+            values["delay_weight"] = checks.number("delay_weight", self.delay_weight, 0, 1e12)
+            if self.duplex:
+                raise InputError("Cell sleep has no uplink, so give either delay_weight or uplink_share.")
         if self.antennas == 3:
             raise InputError("antennas must be 1, 2 or 4, not 3.")
         if not isinstance(self.receiver, str) or self.receiver not in RECEIVERS:
             raise unknown("receiver", self.receiver, RECEIVERS)
         values.update(link=checked_link(self.link), energy=checked_energy(self.energy))
+        if self.sleeps and not self.energy.deep_sleep <= self.energy.light_sleep <= self.energy.micro_sleep:
+            raise InputError("A deeper sleep cannot draw more: deep_sleep <= light_sleep <= micro_sleep.")
 
     @property
     def slots(self) -> int:
@@ -140,6 +149,10 @@ class TrafficConfig:
         return self.uplink_share is not None
 
     @property
+    def sleeps(self) -> bool:
+        return self.delay_weight is not None
+
+    @property
     def directions(self) -> int:
         return 1 + self.duplex
 
@@ -153,9 +166,9 @@ class TrafficConfig:
 
     @property
     def ideal_downlink(self) -> bool:
-        """Whether the fast path applies: the ideal link, one antenna, exact reports and no uplink."""
+        """Whether the fast path applies: the ideal link, one antenna, exact reports, no uplink or sleep."""
         exact = not self.report_noise_db and self.reported_fades is None
-        return self.link_model.ideal and self.antennas == 1 and exact and not self.duplex
+        return self.link_model.ideal and self.antennas == 1 and exact and not (self.duplex or self.sleeps)
 
     @property
     def history_slots(self) -> int:

@@ -84,7 +84,8 @@ def update_estimates(state: LinkState, table: Any, slot: int, first: int, end: i
         flow = state.waiting[i]
         measured = state.cqi_slot[state.serving[flow], slot_type]
         then = slot if state.ideal else measured if measured > newest - CQI_MEMORY_MS else regular
-        if state.estimate_slot[flow, slot_type] == then or (duplex and not active[state.serving[flow]]):
+        waits = state.ready_slot[flow] > slot or (duplex and not active[state.serving[flow]])
+        if waits or state.estimate_slot[flow, slot_type] == then:
             continue
         memory = state.cqi_filter if state.estimate_slot[flow, slot_type] > then - CQI_MEMORY_MS else 0.0
         state.estimate_slot[flow, slot_type] = then

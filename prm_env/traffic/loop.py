@@ -27,6 +27,7 @@ from prm_env.traffic.records import (
     report_at,
 )
 from prm_env.traffic.reports import deliver_report, note_action, report_measured_channels
+from prm_env.traffic.sleep import add_energy_costs, report_sleep
 from prm_env.traffic.stages import play_stages
 
 # The columns of a job. An episode stops short of its period's end where Python has to move the users.
@@ -61,6 +62,9 @@ def run_stages(jobs: Any, table: Any, masks: Any, costs: Any, features: Any, job
         play_stages(state, table, masks[i], jobs[i, UNTIL])
         if jobs[i, ENDS_PERIOD]:
             _close_period(state, report, masks[i], costs[i])
+            if state.sleeps:
+                add_energy_costs(state, costs[i])
+                report_sleep(state, report)
             report_measured_channels(state, report, table)
             if features.shape[1]:
                 write_features(report, 0, features[i])

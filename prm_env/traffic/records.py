@@ -24,7 +24,7 @@ FILES, HEAD_BITS, QUEUED_BITS, AGE, AVERAGE = range(5)
 # its MCS, the SINR that it has gathered, its sub-bands, its share of their symbols, and its transmissions.
 DUE, FIRST_BIT, BITS, MCS, COMBINED_SINR, BANDS, DURATION, ATTEMPTS = range(8)
 # The columns of a scheduler's activity.
-ACTIVE_SLOTS, RADIATED = range(2)
+ACTIVE_SLOTS, RADIATED, SLEEP_ENERGY = range(3)
 NO_SLOT = -(2**40)
 NORMAL_QUANTILES = np.array([*map(NormalDist().inv_cdf, QUANTILES.tolist())])
 
@@ -42,6 +42,8 @@ class ReportedState(Record):
     allowed = Matrix(np.float32, "A", "M", "S")  # each action's mean power, newest first
     block_symbols = Constant(float)  # bits in one slot of one sub-band at 1 bit/s/Hz
     rate_share, rate_gap, rate_cap = Constant(float), Constant(float), Constant(float)  # a `RateCurve`
+    mode, idle_periods = Array(np.int64, "N"), Array(np.int64, "N")  # these four are kept under sleep only
+    present, needed = Array(np.bool_, "N"), Array(np.bool_, "N")
 
     # Scratch for the features.
     leave_one_out = Array(np.float32, 2, "Np")  # ones but for entry Np: a window of it masks one cell
@@ -57,7 +59,7 @@ class ReportedState(Record):
         super().__init__(**sizes, rows=padded(sizes["Q"] * traffic.subbands, TILE))
         self.block_symbols = _block_symbols(network, traffic)
         (self.rate_share, self.rate_gap, self.rate_cap) = traffic.rate_curve
-        self.allowed[:] = self.leave_one_out[:] = self.interference_and_noise[:] = 1
+        self.allowed[:] = self.present[:] = self.leave_one_out[:] = self.interference_and_noise[:] = 1
         self.leave_one_out[sizes["Np"]] = 0
 
 
@@ -108,8 +110,9 @@ class SimulatorState(Record):
     period_transmissions = Array(np.float64, "Qp")
     period_errors = Array(np.float64, "Qp")
     power = Matrix(np.float64, "M", "S")  # `Control.power`
-    period_activity = Matrix(np.float64, "M", 2)  # the slots with a grant, and the sum of its blocks' `power`
-    earlier_activity = Matrix(np.float64, "M", 2)  # the same from time 0 until this period
+    # The slots with a grant, the sum of its blocks' `power`, and the energy that sleep has added.
+    period_activity = Matrix(np.float64, "M", 3)
+    earlier_activity = Matrix(np.float64, "M", 3)  # the same from time 0 until this period
 
     pending_queues = Matrix(np.float64, "A", "Q", 5)  # the reports under way, in a ring
     pending_activity = Matrix(np.float64, "A", "M", "S")
@@ -216,6 +219,19 @@ class LinkState(SimulatorState):
     requeued = Array(np.float64, "Q")  # those of them that HARQ gave up
     requeued_offset = Array(np.float64, "Q")  # where they begin
 
+    # Sleep; `sleep.py` defines the terms. An axis of 3 is the depth.
+    sleeps, handover_slots, sync_slots = Constant(bool), Constant(int), Constant(int)
+    sending_power, sleep_power = Constant(float), Array(np.float64, 3)  # each less that of micro sleep
+    transition_slots, transition_energy = Array(np.int64, 3), Array(np.float64, 3)
+    home, n_covering = Array(np.int64, "Q"), Array(np.int64, "Q")  # how many present cells cover each user
+    ready_slot = Array(np.int64, "Q")  # in which its handover ends
+    mode, depth = Array(np.int64, "N"), Array(np.int64, "N")
+    settled_slot = Array(np.int64, "N")  # in which its transition ends
+    waking, present, needed = Array(np.bool_, "N"), Array(np.bool_, "N"), Array(np.bool_, "N")
+    energy_prices = Matrix(np.float64, "N", 4)  # of each column of `period_activity`, and of a slot
+    owed_energy = Array(np.float64, "N")  # see `Simulation.metrics`
+    home_waits, sending_mask = Array(np.bool_, "N"), Matrix(np.bool_, "N", "S")  # scratch
+
     # The agent's reports.
     reported_transmitters = Matrix(np.uint32, "Q", "reported")
     report_noise = Array(np.float32, len(QUANTILES))
@@ -250,6 +266,12 @@ class LinkState(SimulatorState):
         self.tracks_sinr = bool(link.eesm_beta or self.uplink_sinr)
         self.requeued_offset[:] = np.inf
         self.report_noise[:] = 10 ** (traffic.fading * traffic.report_noise_db / 10 * NORMAL_QUANTILES)
+        self.ready_slot[:], self.settled_slot[:], self.present[:] = NO_SLOT, NO_SLOT, True
+        energy, self.sleeps = traffic.energy, traffic.sleeps
+        self.sleep_power[:], self.transition_slots[:], self.transition_energy[:] = energy.by_depth()
+        self.sleep_power[:] -= energy.micro_sleep
+        self.sending_power = energy.sending - energy.micro_sleep
+        self.handover_slots, self.sync_slots = energy.handover_ms, energy.sync_ms
 
 
 def _sizes(network: Network, traffic: TrafficConfig) -> dict[str, int]:

@@ -31,6 +31,7 @@ class Reference:
         used: (M, S) the slots in which each scheduler has granted each sub-band.
         cost: (M,) the file-seconds spent at each scheduler.
         power: (M, S) as in `Control`. Change it with `set_power`.
+        ready: (Q,) the slot from which each flow can be served, after a handover under sleep.
         link: the state of the real link.
     """
 
@@ -53,7 +54,7 @@ class Reference:
         # On the ideal downlink, a channel is looked up once in each hold.
         self._channel = np.empty((flows, traffic.subbands, self.network.n_cells))
         self._known = np.zeros(flows, bool)
-        self.power = np.ones(self.used.shape)
+        self.power, self.ready = np.ones(self.used.shape), np.full(flows, -np.inf)
         self._admit()
 
     def set_power(self, power: Floats) -> None:
@@ -66,10 +67,8 @@ class Reference:
 
         `allowed_next` is the following slot's mask, by which a downlink loses its guard period.
         """
-        waiting = np.flatnonzero(self.files)
-        self.cost += (
-            np.bincount(self.scheduler[waiting], self.files[waiting], len(allowed)) / SLOTS_PER_SECOND
-        )
+        waiting = np.flatnonzero(self.files * (self.ready <= self.slot))
+        self.cost += np.bincount(self.scheduler, self.files, len(allowed)) / SLOTS_PER_SECOND
         sent = np.zeros(len(self.files))
         if self.traffic.link_model.ideal:
             grants, sent[waiting] = self._play_ideal(waiting, allowed)

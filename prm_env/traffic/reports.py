@@ -86,7 +86,7 @@ def report_measured_channels(state: LinkState, report: ReportedState, table: Any
                 # The complement of the key, since the key itself seeds the block errors.
                 draw = compiled_draw(~state.seed, report.slot, (flow * bands + band) * n_reported + j)
                 power *= level[receiver, transmitter] * state.report_noise[draw] / state.antennas
-                report.channel[i, band, transmitter if j else cell] = power
+                report.channel[i, band, cell if uplink and not j else transmitter] = power
 
 
 @inner

@@ -37,8 +37,10 @@ def schedule(state: LinkState, allowed: Any, slot: int, slot_type: int, first: i
         for i in range(first, last):
             flow = state.waiting[i]
             state.grant_bands[flow] = 0
-            state.retransmits[flow] = state.n_buffered[flow] > 0 and state.harq_buffer[flow, 0, DUE] <= slot
-            state.wants_bands[flow] = not state.retransmits[flow] and unsent_bits(state, flow) > BIT_TOLERANCE
+            ready = state.ready_slot[flow] <= slot
+            due = state.n_buffered[flow] > 0 and state.harq_buffer[flow, 0, DUE] <= slot
+            state.retransmits[flow] = ready and due
+            state.wants_bands[flow] = ready and not due and unsent_bits(state, flow) > BIT_TOLERANCE
             if state.retransmits[flow]:
                 free = _grant_retransmission(state, flow, slot_type, free)
         while free:

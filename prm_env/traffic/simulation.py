@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from prm_env.kernel.threads import share_work, thread_count
 from prm_env.network import Network
 from prm_env.traffic.channel import flow_ends, link_snr, most_boost, reported_transmitters
 from prm_env.traffic.config import SLOTS_PER_SECOND, TrafficConfig
-from prm_env.traffic.control import Control
+from prm_env.traffic.control import MODES, ON, Control
 from prm_env.traffic.counters import Counters
 from prm_env.traffic.cqi import set_power
 from prm_env.traffic.episode_inputs import EpisodeInputs
@@ -25,7 +26,8 @@ from prm_env.traffic.features import column_names
 from prm_env.traffic.files import Files
 from prm_env.traffic.loop import run_ideal_downlink, run_stages
 from prm_env.traffic.metrics import TrafficMetrics, traffic_metrics, with_estimated_finish
-from prm_env.traffic.records import IdealDownlinkState, LinkState, ReportedState, SimulatorState
+from prm_env.traffic.records import SLEEP_ENERGY, IdealDownlinkState, LinkState, ReportedState, SimulatorState
+from prm_env.traffic.sleep import attach_users, set_modes
 from prm_env.traffic.state import TrafficState
 
 COPIES_PER_THREAD = 4  # on the fast path, fewer are no more work than waking a thread
@@ -33,6 +35,7 @@ COOLDOWN_STEP = 100  # slots between two looks at whether all scored files have 
 _INT64, _FLOAT32, _BOOL = np.dtype(np.int64), np.dtype(np.float32), np.dtype(bool)
 _NO_FEATURES, _ALONE = np.empty((1, 0), np.float32), np.empty(0, _INT64)
 _ALL_FIXED = np.zeros(1, bool)
+Shape = tuple[int, ...]
 
 
 class Simulation:
@@ -40,7 +43,7 @@ class Simulation:
 
     A mask is a (rows, M, S) array of where each scheduler may grant, as bool or as 0 and 1. Slot t plays row
     t modulo `rows`. The M schedulers are the N cells' downlinks and then, in duplex, their uplinks. A
-    `Control` adds a power to a mask.
+    `Control` adds powers or modes to a mask.
 
     Args:
         price: what one file costs for each slot that it spends in the system.
@@ -115,9 +118,9 @@ class Simulation:
         Returns:
             (M + 1,) the cost of each scheduler's files, and their sum.
         """
-        mask, power = self._checked_control(mask, features)
-        if power is not None or self._dimmed:
-            self._set_power(power)
+        control = self._checked_control(mask, features)
+        self._put_in_force(control, self._state)
+        mask, self._dimmed = control.mask, control.power is not None
         end = self.slot + self._period
         return self._run(self._job(end if end < self._slots else self._slots, mask), mask, features)
 
@@ -158,14 +161,20 @@ class Simulation:
         return self._scored
 
     def metrics(self, uplink: bool | None = None) -> TrafficMetrics:
-        """3GPP's figures for the time so far: of both directions, or only of the uplink or the downlink."""
+        """3GPP's figures for the time so far: of both directions, or only of the uplink or the downlink.
+
+        Putting work off must not save energy. So a cell whose own users still wait owes the power of sending
+        for each slot that it has slept since they began to wait, and `mean_power` includes that.
+        """
         files, scored = self.files, self.scored_files if self.over and self.traffic.warmup_s else None
         if uplink is not None:
             files, scored = files[files.uplink == uplink], scored and scored[files.uplink == uplink]
         figures = traffic_metrics(files, self.time, self.utilisation(uplink), scored, self.traffic.cooldown_s)
         if not self.slot:
             return figures
-        drawn, radiated = self._powers(self._state.earlier_activity + self._state.period_activity, self.slot)
+        activity = self._state.earlier_activity + self._state.period_activity
+        activity[: self.network.n_cells, SLEEP_ENERGY] += getattr(self._state, "owed_energy", 0)
+        drawn, radiated = self._powers(activity, self.slot)
         return replace(figures, mean_power=float(drawn.mean()), radiated_power=float(radiated.mean()))
 
     def utilisation(self, uplink: bool | None = None) -> float:
@@ -176,29 +185,36 @@ class Simulation:
 
     def _powers(self, activity: Floats, slots: int) -> tuple[Floats, Floats]:
         """(N,) each cell's mean power by the `EnergyModel`, and the W that it radiates, over these slots."""
-        network, (active, blocks) = self.network, activity.T / slots
+        network, (active, blocks, sleep) = self.network, activity.T / slots
         radiated = blocks[: network.n_cells] / self.traffic.subbands
-        return self.traffic.energy.power(
-            network, active, radiated
-        ), radiated * network.psd * network.bandwidth
+        drawn = self.traffic.energy.power(network, active, radiated, sleep[: network.n_cells])
+        return drawn, radiated * network.psd * network.bandwidth
 
-    def _set_power(self, power: Floats | None) -> None:
-        set_power(self._state, np.ones(self._mask_shape) if power is None else power)  # type: ignore[arg-type]
-        self._dimmed = power is not None
+    def _put_in_force(self, control: Control, state: Any) -> None:
+        if control.power is not None or self._dimmed:
+            set_power(state, np.ones(self._mask_shape) if control.power is None else control.power)
+        if self.traffic.sleeps:
+            set_modes(state, np.full(self.network.n_cells, ON) if control.mode is None else control.mode)
 
-    def _checked_control(
-        self, control: Bools | Control, features: Singles, batch: tuple[int, ...] = ()
-    ) -> tuple[Bools, Floats | None]:
-        mask, power = (control.mask, control.power) if isinstance(control, Control) else (control, None)
+    def _checked_control(self, given: Bools | Control, features: Singles, batch: Shape = ()) -> Control:
+        if not isinstance(given, Control):
+            return Control(self._checked(given, features, batch))
+        power, mode, shape = given.power, given.mode, (*batch, *self._mask_shape)
         if power is not None:
-            power, shape = np.ascontiguousarray(power, float), (*batch, *self._mask_shape)
+            power = np.ascontiguousarray(power, float)
             if power.shape != shape or not 0 <= power.min() <= power.max() <= 1:
                 raise InputError(f"A power must be an array of shape {shape}, with numbers from 0 to 1.")
             if self._ideal_downlink:
                 raise InputError("The fast path has no powers. Leave it by setting reported_fades.")
-        return self._checked(mask, features, batch), power
+        if mode is not None:
+            if not self.traffic.sleeps:
+                raise InputError("Cells have modes only if the TrafficConfig has a delay_weight.")
+            if np.shape(mode) != shape[:-1] or not {*np.ravel(mode).tolist()} <= {*range(len(MODES))}:
+                raise InputError(f"A mode must be an array of shape {shape[:-1]}, of 0, 1, 2 and 3.")
+            mode = np.array(mode, _INT64, order="C")
+        return Control(self._checked(given.mask, features, batch), power, mode)
 
-    def _checked(self, mask: Bools, features: Singles = _NO_FEATURES, batch: tuple[int, ...] = ()) -> Bools:
+    def _checked(self, mask: Bools, features: Singles = _NO_FEATURES, batch: Shape = ()) -> Bools:
         """One mask, or a `batch` of them, as the slot loop reads it. It will write to `features`."""
         shape = mask.shape if isinstance(mask, np.ndarray) else ()
         if shape[len(batch) + 1 :] != self._mask_shape or not mask.size or (batch and shape[:1] != batch):
@@ -226,8 +242,7 @@ class Simulation:
     def _cool_down(self) -> Files:
         state, n_users = copy.deepcopy(self._state), self.initial_network.n_users
         scored = state.arrival < self.traffic.seconds
-        if self._dimmed:
-            set_power(state, np.ones(self._mask_shape))  # type: ignore[arg-type]
+        self._put_in_force(Control(self.reference_mask), state)
         end = self._slots + round(SLOTS_PER_SECOND * self.traffic.cooldown_s)
         while state.slot < end and np.isinf(state.finish[scored]).any():
             until = min(state.slot + COOLDOWN_STEP, end)
@@ -262,6 +277,9 @@ class Simulation:
         if isinstance(state, LinkState):
             state.receiver[:], state.transmitter[:] = receiver, transmitter
             state.most_boost[:] = most_boost(network, self.traffic.link_model)
+            if state.sleeps:
+                state.home[:] = network.serving
+                attach_users(state)
         self._unreported_networks.append((due, network, level))
 
     def _report_network(self, network: Network, level: Singles) -> None:
@@ -312,12 +330,14 @@ def step_all(
     The arrays have a row for every episode. This thread calls `meanwhile` while the others begin.
     """
     first, jobs = simulations[0], [(0, 0, 0, 0)] * len(simulations)
-    masks, powers = first._checked_control(masks, features, (len(jobs),))
+    controls = first._checked_control(masks, features, (len(jobs),))
+    masks, plain = controls.mask, controls.power is None and not first.traffic.sleeps
     (loop, table), costs = _LOOPS[first._ideal_downlink], np.zeros((len(jobs), masks.shape[2] + 1))
     for i in rows:
         one = simulations[i]
-        if powers is not None or one._dimmed:
-            one._set_power(None if powers is None else powers[i])
+        if one._dimmed or not plain:
+            one._put_in_force(controls[i], one._state)
+            one._dimmed = controls.power is not None
         job = one._job(min(one.slot + one._period, one._slots), masks[i])
         if one._cycles == first._cycles and one._ideal_downlink == first._ideal_downlink:
             jobs[i] = job

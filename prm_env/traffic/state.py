@@ -121,6 +121,26 @@ class TrafficState:
         """
         return self._report.allowed.copy()
 
+    @property
+    def mode(self) -> Ints:
+        """(N,) under sleep, the mode in force: 0 on, 1 doze, 2 hold, 3 off. It and `serving` are not late."""
+        return self._report.mode.copy()
+
+    @property
+    def present(self) -> Bools:
+        """(N,) the cells that can have users: all that are neither off nor still waking from that."""
+        return self._report.present.copy()
+
+    @property
+    def may_go_off(self) -> Bools:
+        """(N,) under sleep, the cells whose users stay covered if that cell alone goes off, or stays off."""
+        return ~self._report.needed & self.traffic.sleeps
+
+    @property
+    def idle_s(self) -> Floats:
+        """(N,) under sleep, for how long the reports have shown no file of a cell's own or present users."""
+        return self._report.idle_periods * (self.traffic.period_ms / SLOTS_PER_SECOND)
+
     def features(self, late: bool = False) -> Singles:
         """(N, columns) the default observation.
 

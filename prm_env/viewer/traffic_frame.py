@@ -39,9 +39,13 @@ class TrafficFrame:
         """(K,) the files waiting for each user."""
         return np.bincount(self.files.user[np.isinf(self.files.finish)], minlength=self.network.n_users)
 
+    def serving_cells(self) -> Ints:
+        """(K,) each user's cell."""
+        return self.network.serving
+
     def cell_queues(self) -> Ints:
         """(N,) the files waiting in each cell."""
-        return np.bincount(self.network.serving, self.queues(), self.network.n_cells).astype(np.int64)
+        return np.bincount(self.serving_cells(), self.queues(), self.network.n_cells).astype(np.int64)
 
     def scored(self) -> Files:
         """The files that have arrived during the episode itself."""
@@ -89,7 +93,7 @@ class TrafficFrame:
         return "#" if share == 1 else "+" if share else "-"
 
     def _cell_lines(self) -> list[str]:
-        files, users = self.cell_queues(), np.bincount(self.network.serving[self.queues() > 0])
+        files, users = self.cell_queues(), np.bincount(self.serving_cells()[self.queues() > 0])
         cells = np.argsort(-files, kind="stable")[: min(_CELLS, np.count_nonzero(files))]
         names = [label(self.network.cell_ids, cell) for cell in cells]
         lines = [f"Fullest cells: {self._KEY}"]

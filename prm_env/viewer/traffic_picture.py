@@ -24,6 +24,7 @@ _MOST_DOTS = 3000
 class TrafficPicture(Sheet):
     """Draws `TrafficFrame`s."""
 
+    _KEY_TITLE = "Each ring is a sub-band:"
     # The legend's names, each with the arguments of `_colours`.
     _KEY: Any = (("transmits", True, 1), ("muted", True, 0), ("idle", False, 1), ("idle and muted", False, 0))
 
@@ -55,7 +56,7 @@ class TrafficPicture(Sheet):
                 style: dict[str, Any] = {"edgecolors": edge, "linewidths": 0.6 if bands <= 8 else 0.2}
                 self._map.add_collection(PolyCollection(shapes, facecolors=colours[group, band], **style))
         key = [Patch(fc=self._colours(*state), ec=GREY, lw=0.6, label=name) for name, *state in self._KEY]
-        return [Line2D([], [], ls="", label="Each ring is a sub-band:"), *key]
+        return [Line2D([], [], ls="", label=self._KEY_TITLE), *key]
 
     def _colours(self, busy: Any, share: Any) -> Any:
         """RGB for sub-bands, by whether their cell is busy and by the share that is allowed."""
@@ -68,10 +69,7 @@ class TrafficPicture(Sheet):
     def _draw_users(self, frame: TrafficFrame, places: Places) -> list[Artist]:
         queues, network = frame.queues(), frame.network
         scale, waits = float(np.clip((200 / network.n_users) ** 0.3, 0.35, 1.4)), queues > 0
-        if places.to_scale:
-            ends, wrap_m = places.cells[network.serving], getattr(network.geometry, "wrap_m", None)
-            links = list(np.stack([places.users, nearest_copy(ends, places.users, wrap_m)], axis=1)[waits])
-            self._map.add_collection(LineCollection(links, colors=GREY, linewidths=0.6 * scale, zorder=0.6))
+        self._link(frame, places, waits, colors=GREY, linewidths=0.6 * scale)
         self._map.plot(
             *places.users[~waits].T, ls="", marker="o", ms=2.4 * scale, mfc=GREY, mew=0, zorder=0.7
         )
@@ -82,6 +80,13 @@ class TrafficPicture(Sheet):
             Line2D([], [], ls="", marker="o", ms=6, color=INK, label="waiting user, by its files"),
             Line2D([], [], ls="", marker="o", ms=2, color=GREY, label="other user"),
         ]
+
+    def _link(self, frame: TrafficFrame, places: Places, users: Any, **style: Any) -> None:
+        """Join these users to their cells."""
+        if places.to_scale:
+            ends = nearest_copy(places.cells[frame.serving_cells()], places.users, places.wrap_m)
+            links = list(np.stack([places.users, ends], axis=1)[users])
+            self._map.add_collection(LineCollection(links, zorder=0.6, **style))
 
     def _draw_history(self, frame: TrafficFrame, horizon: TrafficFrame) -> None:
         """The axes leave room for `horizon`, so that they can stand still through an animation."""

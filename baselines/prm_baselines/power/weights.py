@@ -43,10 +43,8 @@ class Weighted:
             state,
             RateModel(state, self.taps, self.fade_weight, self.idle_interference),
         )
-        exponents = (
-            self.short_file_exponent,
-            self.queue_exponent,
-            self.sharing_exponent,
-            self.efficiency_exponent,
-        )
-        self._weighting = (*exponents, self.new_file_weight)
+
+    @property
+    def _weighting(self) -> tuple[float, ...]:
+        exponents = self.short_file_exponent, self.queue_exponent, self.sharing_exponent
+        return *exponents, self.efficiency_exponent, self.new_file_weight

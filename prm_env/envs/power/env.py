@@ -31,10 +31,14 @@ class PowerSimulation(Simulation):
     """A `Simulation` with `PowerCounters`."""
 
     @property
+    def period_slots(self) -> int:
+        """In the last period; before the first, in the warm-up."""
+        return (self.slot - 1) % self._period + 1 if self.slot else self.traffic.warmup_slots
+
+    @property
     def counters(self) -> PowerCounters:
-        slots = (self.slot - 1) % self.traffic.period_ms + 1 if self.slot else self.traffic.warmup_slots
-        drawn, radiated = self._powers(self._state.period_activity, max(slots, 1))
-        seconds = slots / SLOTS_PER_SECOND
+        drawn, radiated = self._powers(self._state.period_activity, max(self.period_slots, 1))
+        seconds = self.period_slots / SLOTS_PER_SECOND
         return PowerCounters(
             **vars(super().counters), energy=drawn * seconds, radiated_joules=radiated * seconds
         )

@@ -1,19 +1,12 @@
 """The problem's record, and its environment IDs."""
 
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 from prm_env.envs.muting.problem import DUPLEX
 from prm_env.envs.problems import Problem, register_problem, register_variant
 from prm_env.envs.tdd.metrics import DIRECTIONS, DuplexEpisode
-from prm_env.envs.traffic.problem import METRICS, POWERS
-
-
-def _episode(env: Any, info: dict[str, Any], actions: tuple[Any, ...], calls: int | None) -> DuplexEpisode:
-    return DuplexEpisode(
-        **asdict(env.metrics()), files=env.files, network=env.network, actions=actions, solver_calls=calls
-    )
-
+from prm_env.envs.traffic.problem import METRICS, POWERS, traffic_episode
 
 _BY_DIRECTION = [
     replace(one, name=f"{direction}_{one.name}", heading=f"{direction.title()} {one.heading.lower()}")
@@ -30,7 +23,7 @@ TDD = register_problem(
         metrics=(METRICS[0], *_BY_DIRECTION[:2], *METRICS[1:], *_BY_DIRECTION[2:]),
         reference="static",
         rival="central",
-        episode=_episode,
+        episode=partial(traffic_episode, kind=DuplexEpisode),
         generator=DUPLEX.generator,
         fits=DUPLEX.fits,
     )

@@ -18,8 +18,6 @@ from prm_env.errors import InputError, unknown
 from prm_env.traffic import Simulation, TrafficState
 from prm_env.traffic.fading import Singles
 
-LEARNERS_REWARD = {"reward": "rate", "reward_scope": "neighbourhood"}
-
 
 @dataclass(eq=False)
 class CellPolicy:
@@ -66,7 +64,10 @@ class CellPolicy:
     def act(self, observation: Any, mask: Any) -> Any:
         states = (self._state,)
         views = self._view.observe(states)[0]
-        actions = self.decide(views) if self._batched else [self.decide(view) for view in views]
+        if mask is not None and self._of_agent("_masked"):  # a MaskablePPO
+            actions = self.decide(views, mask.reshape(len(views), -1))  # type: ignore[call-arg]
+        else:
+            actions = self.decide(views) if self._batched else [self.decide(view) for view in views]
         checked = checked_actions(self._space, actions, (len(views),), by_cell=True)
         return self._view.joint(states, checked[None], self._discrete)[0]
 
@@ -97,8 +98,8 @@ class CellVectorEnv(TrafficVectorEnv):
         env_id: any ID under traffic, such as "prm_env:CoordinatedMuting-v0".
         view: what a cell sees; see `CellPolicy`.
         discrete: as in `CellPolicy`.
-        arguments: those of `gymnasium.make_vec` for that ID, but for `observer`. The defaults are
-            `LEARNERS_REWARD`.
+        arguments: those of `gymnasium.make_vec` for that ID, but for `observer`. The reward is by
+            default "rate" over the neighbourhood, and under sleep each cell's own "saving".
 
     Attributes:
         cell_observation_space, cell_action_space: of one cell.
@@ -129,7 +130,7 @@ class CellVectorEnv(TrafficVectorEnv):
 
     def _make_env(self, arguments: dict[str, Any]) -> TrafficEnv:
         spec = self._spec_of_id
-        env = _env_class(spec)(**{**spec.kwargs, **LEARNERS_REWARD, **arguments})
+        env = _env_class(spec)(**{**spec.kwargs, **_env_class(spec).learner_reward, **arguments})
         self._view = view = as_view(self.view, env.learner_view)
         self.discrete = is_discrete(self._asked, env.action_type)
         self.cell_observation_space = view.space(env)

@@ -36,6 +36,7 @@ from prm_env.traffic import Files, Simulation, TrafficConfig, TrafficMetrics, Tr
 from prm_env.traffic.arrivals import checked_trace
 from prm_env.traffic.config import SLOTS_PER_SECOND
 from prm_env.traffic.counters import Counters
+from prm_env.traffic.energy import SLEEP_FIELDS
 from prm_env.traffic.episode_inputs import check_directions
 from prm_env.traffic.utilisation import load_for
 from prm_env.viewer import TrafficFrame, Viewer
@@ -79,6 +80,7 @@ class TrafficEnv(SingleEnv[Simulation]):
         defaults: where its defaults differ from those of `TrafficConfig`.
         observers: by name. "features" is the default.
         learner_view: what `view="learner"` stands for in the per-cell forms.
+        learner_reward: the default `reward` and `reward_scope` of `CellVectorEnv`.
         rewards: further rewards by name, each a function of its simulation's `counters`.
     """
 
@@ -87,6 +89,7 @@ class TrafficEnv(SingleEnv[Simulation]):
     defaults: ClassVar[Mapping[str, Any]] = {}
     observers: ClassVar[Mapping[str, TrafficObserver]]
     learner_view: ClassVar[View]
+    learner_reward: ClassVar[Mapping[str, str]] = {"reward": "rate", "reward_scope": "neighbourhood"}
     rewards: ClassVar[Mapping[str, Callable[[Any], Any]]] = {}
     _loop_features = 0  # the length of the observation, if the slot loop writes it
 
@@ -133,6 +136,7 @@ class TrafficEnv(SingleEnv[Simulation]):
                 raise InputError("files says which user gets what, so leave load_spread_db out.")
             config.setdefault("load_mbps", 0)
         self.traffic, self._given = TrafficConfig(**{**self.defaults, **config}), config
+        self._check_sleep_settings()
         for name in filter(settings.get, SNAPSHOT_SETTINGS):
             warnings.warn(f"Under traffic, {name} changes nothing.", stacklevel=2)
         self._reward = TrafficReward(
@@ -188,7 +192,7 @@ class TrafficEnv(SingleEnv[Simulation]):
         simulation, action = self._state or self._simulation, checked_actions(self.action_space, action)
         if simulation.over:
             gymnasium.logger.warn("step() was called after the episode ended, and did nothing. Call reset().")
-            info = self._first_info() | asdict(simulation.metrics())
+            info = self._first_info(simulation) | asdict(simulation.metrics())
             return self._observe(simulation), 0.0, False, True, info
         features = np.empty((1, self._loop_features), _FLOAT32)
         reward, info = self._play(simulation, action[None], features)
@@ -219,6 +223,12 @@ class TrafficEnv(SingleEnv[Simulation]):
     def _simulate(self, inputs: Any, traffic: TrafficConfig, price: float) -> Simulation:
         return Simulation(inputs, traffic, price)
 
+    def _step_info(self, simulation: Any, played: bool) -> dict[str, Any]:
+        """What every step's `info` holds besides `cell_rewards`. A copy that is reset has no simulation."""
+        if not self._reports_error_rate:
+            return {}
+        return {"block_error_rate": simulation.block_error_rate if played else 0.0}
+
     def _new_viewer(self, mode: str) -> Viewer:
         return Viewer(mode, self.metadata["render_fps"])
 
@@ -237,24 +247,23 @@ class TrafficEnv(SingleEnv[Simulation]):
             team, cells = costs, costs[:-1]
         else:
             team, (cells,) = self._reward((simulation,), costs[None], self.shape.n_cells)
-        info: dict[str, Any] = {"cell_rewards": cells}
-        if self._reports_error_rate:
-            info["block_error_rate"] = simulation.block_error_rate
-        return team.item(-1), info
+        return team.item(-1), {"cell_rewards": cells, **self._step_info(simulation, True)}
 
     def _outcomes(self, simulations: Sequence[Simulation | None], costs: Floats) -> tuple[Floats, Any]:
         """The rewards and infos of n episodes that have just played; None stands for one that has not."""
         team, cells = self._reward(simulations, costs, self.shape.n_cells)
-        infos = {"cell_rewards": cells}
-        if self._reports_error_rate:
-            infos["block_error_rate"] = np.array(
-                [one.block_error_rate if one else 0.0 for one in simulations]
-            )
-        return team, infos
+        rows = [self._step_info(one, one is not None) for one in simulations]
+        return team, {"cell_rewards": cells} | {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
-    def _first_info(self) -> dict[str, Any]:
-        errors = {"block_error_rate": 0.0} if self._reports_error_rate else {}
-        return {"cell_rewards": np.zeros(self.shape.n_cells), **errors}
+    def _first_info(self, simulation: Simulation) -> dict[str, Any]:
+        return {"cell_rewards": np.zeros(self.shape.n_cells), **self._step_info(simulation, False)}
+
+    def _check_sleep_settings(self) -> None:
+        if self.traffic.sleeps != ("delay_weight" in self.defaults):
+            raise InputError("delay_weight is a number in CellSleep-v0, and no other environment has one.")
+        energy, asleep = self._given.get("energy"), () if self.traffic.sleeps else SLEEP_FIELDS
+        for name in (name for name in asleep if isinstance(energy, dict) and name in energy):
+            warnings.warn(f"Since no cell sleeps here, the energy's {name} changes nothing.", stacklevel=2)
 
     def _begin(self, options: dict[str, Any]) -> tuple[Simulation, dict[str, Any]]:
         traffic, shape = self.traffic, self.shape
@@ -272,7 +281,7 @@ class TrafficEnv(SingleEnv[Simulation]):
             )
         simulation = self._simulate(inputs, traffic, -self.reward_scale / SLOTS_PER_SECOND)
         simulation.reported.problem, simulation.reported.action_type = self.problem, self.action_type
-        return simulation, self._first_info()
+        return simulation, self._first_info(simulation)
 
     def _traffic_for_trace(self, files: Any, traffic: TrafficConfig) -> TrafficConfig:
         """What policies assume of a trace: its own load and file size, unless the user has stated others."""

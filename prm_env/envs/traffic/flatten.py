@@ -60,6 +60,8 @@ class FlattenCells(VectorWrapper):
             elif key == "final_obs":
                 rows = (row for views in values for row in ([None] * self._cells if views is None else views))
                 flat[key] = np.fromiter(rows, object)
+            elif key == "action_mask":
+                flat[key] = values.reshape(self.num_envs, -1)
             else:
                 flat[key] = values.ravel() if key == "cell_rewards" else values.repeat(self._cells, axis=0)
         return flat

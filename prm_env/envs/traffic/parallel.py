@@ -42,7 +42,7 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
 
     Args:
         reward: as in `TrafficEnv`. "team", "own" and "neighbourhood" are short for "queue" with that scope.
-        reward_scope: by default "team" for "queue", and "neighbourhood" for any other reward.
+        reward_scope: by default "team" for "queue", and for any other reward that of `CellVectorEnv`.
         view: what a cell sees; see `CellPolicy`.
         discrete: as in `CellPolicy`.
         max_cycles: also truncate after so many steps.
@@ -74,7 +74,8 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
         **arguments: Any,
     ) -> None:
         pick("reward", reward, dict.fromkeys([*REWARDS, *self.env_class.rewards, *QUEUE_SCOPES]))
-        kind, scope = reward, reward_scope or ("team" if reward == "queue" else "neighbourhood")
+        usual = "team" if reward == "queue" else self.env_class.learner_reward["reward_scope"]
+        kind, scope = reward, reward_scope or usual
         if isinstance(reward, str) and reward in QUEUE_SCOPES:
             kind, scope = "queue", reward_scope or QUEUE_SCOPES[reward]
             if reward != "team" and scope != QUEUE_SCOPES[reward]:  # "team" may be the subclass's default
@@ -176,7 +177,11 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
 
     def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
         del info["cell_rewards"]
-        return {agent: info.copy() for agent in self.possible_agents}
+        infos = {agent: info.copy() for agent in self.possible_agents}
+        if "action_mask" in info:
+            for own, mask in zip(infos.values(), info["action_mask"].reshape(len(infos), -1), strict=True):
+                own["action_mask"] = mask
+        return infos
 
 
 def _in_order(actions: object, agents: list[str]) -> list[Any]:

@@ -30,10 +30,10 @@ class TrafficEpisode(TrafficMetrics):
 
 
 def traffic_episode(
-    env: Any, info: dict[str, Any], actions: tuple[Any, ...], calls: int | None
+    env: Any, info: dict[str, Any], actions: tuple[Any, ...], calls: int | None, kind: Any = TrafficEpisode
 ) -> TrafficEpisode:
     """A `Problem.episode`: the result of the episode that this environment has just played."""
-    return TrafficEpisode(
+    return kind(
         **asdict(env.metrics()), files=env.files, network=env.network, actions=actions, solver_calls=calls
     )
 

@@ -96,7 +96,10 @@ class RateModel:
             level, members = long_term_snr(network), np.bincount(network.serving, minlength=network.n_cells)
             typical = _typical_users(level, network.serving, members)[: None if self._next_files else 0]
             self._network, self._long_term = network, (level, typical, self._files_of_a_user * members)
-        return state._report, self._fades(state), *self._long_term, *self._constants
+        level, typical, new_files = self._long_term
+        if state.traffic.sleeps:  # users leave the cells that are off
+            new_files = self._files_of_a_user * np.bincount(state._report.serving, minlength=network.n_cells)
+        return state._report, self._fades(state), level, typical, new_files, *self._constants
 
 
 def _typical_users(level: Any, serving: Ints, members: Ints) -> Floats:
@@ -122,7 +125,8 @@ def _after_rejection(total: float, squares: float, nulls: int) -> float:
 
 
 @inlined
-def _efficiency(signal: float, total: float, squares: float, receiver: Any) -> float:
+def mean_efficiency(signal: float, total: float, squares: float, receiver: Any) -> float:
+    """bit/s/Hz against interferers with this sum of powers, and of their squares."""
     (share, gap, cap, nulls), total = receiver, max(total, 0.0)
     if nulls == 1:  # `_after_rejection` in closed form
         ratio = signal * (1 + total) / (gap * (1 + 2 * total + max(total * total - squares, 0.0)))
@@ -146,7 +150,9 @@ def efficiencies_if(p: Prediction, flow: int, cell: int, powers: Any, out: Any) 
         for i in range(len(powers)):
             sent, added = powers[i] if cell == serving else own_power, heard * powers[i]
             out[band, i] = (
-                _efficiency(signal * sent, total + added, squares + added * added, receiver) if sent else 0
+                mean_efficiency(signal * sent, total + added, squares + added * added, receiver)
+                if sent
+                else 0
             )
 
 
@@ -176,7 +182,7 @@ def set_power(p: Prediction, cell: int, band: int, power: float) -> None:
         squares[flow, band] += change * heard[flow, band] * (after + before)
         if cells[flow] == cell or abs(change) > 1e-3 * (1 + totals[flow, band]):
             signal = p.signal[flow, band] * powers[cells[flow], band]
-            p.efficiency[flow, band] = _efficiency(
+            p.efficiency[flow, band] = mean_efficiency(
                 signal, totals[flow, band], squares[flow, band], p.receiver
             )
 
@@ -195,10 +201,10 @@ def refresh(p: Prediction, flows: int) -> None:
     for flow in range(flows):
         for band in range(power.shape[1]):
             signal, own = p.signal[flow, band], power[p.cell[flow], band]
-            full = _efficiency(signal, totals[flow, band], squares[flow, band], p.receiver)
+            full = mean_efficiency(signal, totals[flow, band], squares[flow, band], p.receiver)
             p.usual[flow] += full
             if own < 1:
-                full = _efficiency(signal * own, totals[flow, band], squares[flow, band], p.receiver)
+                full = mean_efficiency(signal * own, totals[flow, band], squares[flow, band], p.receiver)
             p.efficiency[flow, band] = full
 
 

@@ -153,4 +153,6 @@ def cell_action_space(view: View, env: Any, discrete: bool) -> spaces.Space[Any]
     """Of one cell in a per-cell form of this `TrafficEnv`."""
     if getattr(env, "demand", "equal") != "equal":
         warnings.warn('Since cells cannot play actions="users", demand changes nothing.', stacklevel=2)
+    if hasattr(env, "reward_space"):
+        raise InputError('The cells are paid one number each, so they cannot have reward="vector".')
     return view.action_space(env.action_type, discrete)
