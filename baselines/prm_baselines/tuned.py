@@ -26,6 +26,8 @@ class TunedSet:
         link: "real" or "nr". A set without one is played on its own suite only.
         snr_db, sinr_db: `layout_levels`, as the mean over 20 of the suite's training networks.
         defaults: whether the problem's defaults were tuned here.
+        delay_weight, load, deep_ms: under sleep. `load` is the bit/s/Hz offered to a cell. A set for another
+            weight than its suite's is called "SUITE at delay_weight=WEIGHT".
     """
 
     suite: str
@@ -37,6 +39,9 @@ class TunedSet:
     snr_db: float = 0.0
     sinr_db: float = 0.0
     defaults: bool = False
+    delay_weight: float = 0.0
+    load: float = 0.0
+    deep_ms: int = 0
 
     @property
     def family(self) -> str:
@@ -67,15 +72,27 @@ def layout_levels(network: Network) -> tuple[float, float]:
     return 10 * np.log10(own).mean(), 10 * np.log10(own / (1 + np.maximum(snr.sum(axis=1) - own, 0))).mean()
 
 
+def _db(value: float, other: float) -> float:
+    return 10 * math.log10(max(value / other, 1e-6))
+
+
 def nearest(traffic: TrafficConfig, network: Network, family: str) -> TunedSet | None:
-    """The family's set with the nearest link, then antennas, then layout; None if it is ideal."""
-    if traffic.link_model.ideal:
+    """The family's set with the nearest link, then antennas, then layout; None if it is ideal.
+
+    Under sleep the nearest transition time comes first, and the load and the weight count with the layout.
+    """
+    if traffic.link_model.ideal and not traffic.sleeps:
         return None
+    load = traffic.load_mbps * 1e6 / network.bandwidth * network.n_users / network.n_cells
     link, (snr_db, sinr_db) = traffic.link_model.nearest_name, layout_levels(network)
 
-    def distance(one: TunedSet) -> tuple[bool, bool, float]:
+    def distance(one: TunedSet) -> tuple[float, bool, bool, float]:
         bands = OTHER_SUBBANDS_DB * (one.subbands != traffic.subbands)
         layout = math.hypot(SNR_WEIGHT * (one.snr_db - snr_db), one.sinr_db - sinr_db, bands)
-        return one.link != link, (one.antennas > 1) != (traffic.antennas > 1), layout
+        category = 0.0
+        if one.delay_weight:
+            category = abs(_db(traffic.energy.deep_ms, one.deep_ms))
+            layout += math.hypot(_db(traffic.delay_weight or 0, one.delay_weight), _db(load, one.load))
+        return category, one.link != link, (one.antennas > 1) != (traffic.antennas > 1), layout
 
     return min((one for one in SETS.values() if one.link and one.family == family), key=distance)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from prm_bench.evaluation.suites import SUITES as SUITES
     from prm_bench.evaluation.suites import Suite as Suite
     from prm_bench.evaluation.suites import suite as suite
+    from prm_bench.evaluation.trade_off import trade_off as trade_off
     from prm_bench.paper.reproduction import reproduce as reproduce
 
 # Loaded on first use, so that `prm --help` waits for neither Numba nor pandas.
@@ -28,6 +29,7 @@ _HOMES = {
     "reproduce": "paper.reproduction",
     "show": "evaluation.export",
     "suite": "evaluation.suites",
+    "trade_off": "evaluation.trade_off",
     "write_report": "evaluation.export",
 }
 __all__ = list(_HOMES)

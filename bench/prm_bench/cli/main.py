@@ -57,7 +57,7 @@ def _whole_command(name: str) -> Any:
     return typer.main.get_command(single)
 
 
-_PLAYING = ("solve", "simulate", "inspect", "compare", "benchmark", "load-study", "tune")
+_PLAYING = ("solve", "simulate", "inspect", "compare", "benchmark", "load-study", "trade-off", "tune")
 for _name in ("list", *_PLAYING, "report", "learn", "train", "reproduce", "calibrate", "speed"):
     register(_name)
 

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from prm_bench.evaluation.policies import keywords
 from prm_bench.evaluation.suites import SUITES
-from prm_bench.evaluation.task import Task
+from prm_bench.evaluation.task import Task, resolve_task
 from prm_env.stored_settings import as_settings, differences
 from prm_env.traffic.link import LINKS, Link
 
@@ -15,8 +16,9 @@ def about(task: Task, policy: Any) -> dict[str, Any]:
     if "tuned_on" not in found:
         return found
     if (other := found.pop("task", None)) is None:
-        suite = SUITES.get(found["tuned_on"]) or task.suite or task.changed_from
-        other = suite.task().checked().conditions()
+        name, _, change = found["tuned_on"].partition(" at ")
+        suite = SUITES.get(name) or task.suite or task.changed_from
+        other = resolve_task(suite, keywords=keywords(change.split())).checked().conditions()
     return found | {"this_task": not differences(other, task.conditions())}
 
 

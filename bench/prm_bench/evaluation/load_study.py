@@ -1,11 +1,10 @@
 """Throughput and delay against the load, as 3GPP's studies report them: a benchmark for each resource use."""
 
 import os
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,17 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prm_bench import runner
-from prm_bench.evaluation import assumptions, leaderboard, statistics, suites
-from prm_bench.evaluation.benchmarking import benchmark
+from prm_bench.evaluation import leaderboard, statistics, study, suites
 from prm_bench.evaluation.carried_load import carried_loads
-from prm_bench.evaluation.results import KIND, Results
+from prm_bench.evaluation.results import Results
 from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate
+from prm_bench.evaluation.study import VERSION
 from prm_bench.evaluation.task import Task, resolve_task, under_traffic
-from prm_bench.output import drawing, text
+from prm_bench.output import drawing
 from prm_bench.output.tables import MISSING, Table
 from prm_env import InputError, Metric, checks
-from prm_env.atomic import write_text
 from prm_env.checks import Bools
 from prm_env.envs.specs import LOADS
 from prm_env.envs.tdd.metrics import DIRECTIONS
@@ -32,7 +29,7 @@ from prm_env.inputs.generators import without_fading
 from prm_env.traffic.channel import flow_ends, link_snr, most_boost
 from prm_env.traffic.link import Link
 
-VERSION = 1
+_plain = partial(study.plain, keys=("value", "load", "ratio"))
 PROBLEM, UTILISATIONS = "coordinated-v1", (0.2, 0.4, 0.6)
 MEASURES = (
     Metric("user_throughput_mean", "Mean user throughput", "Mbit/s", "higher", 1e-6, ".1f"),
@@ -122,18 +119,11 @@ class LoadStudy:
 
     def remarks(self) -> list[str]:
         """How to read the tables, and why they may mislead."""
-        count = len(self._first.seeds)
-        lines = [
-            f"Brackets hold bootstrap 95% intervals over {count} networks, which are paired for the ratios."
-        ]
-        lines += assumptions.lines(self.assumptions())
-        if count < FEW_NETWORKS:
-            lines.append(f"With fewer than {FEW_NETWORKS} networks, the intervals are too narrow.")
+        lines = study.remarks_on(
+            {f"At {asked:.0%}": run for asked, run in self.runs.items()}, self.assumptions()
+        )
         if self.rows.get("overloaded", np.zeros(1)).any():
             lines.append("* Overloaded in some episodes: queues kept growing, so there is no steady state.")
-        for asked, run in self.runs.items():
-            failed = [f"{name} failed: {rows[0].error}" for name, rows in run.failures.items()]
-            lines += [f"At {asked:.0%}: {line}" for line in (*leaderboard.cautions(run), *failed)]
         for way, share in self.uncovered_by_direction.items():
             if share > MOST_UNCOVERED:
                 lines.append(
@@ -141,7 +131,7 @@ class LoadStudy:
                     f"{LEAST_SNR_DB:g} dB even without interference. No policy helps them, so they hide "
                     f"gains in the 5% throughput. {_REMEDIES[way]}"
                 )
-        return [*lines, *(self._first.settings.get("warnings") or ())]
+        return lines
 
     def figure(self, direction: str = "") -> Any:
         """Each measure against the resource use, and below it its ratio to the reference."""
@@ -177,12 +167,7 @@ class LoadStudy:
 
     def write(self, folder: Path) -> None:
         """Write the tables and pictures. They follow from the journals, so replacing them loses nothing."""
-        parts = [*(table.markdown() for table in self.tables()), *map(text.markdown, self.remarks())]
-        write_text(folder / "load.md", "\n".join(parts) + "\n", overwrite=True)
-        if records := self.records():
-            text.write_csv(
-                folder / "load.csv", list(records[0]), [list(one.values()) for one in records], overwrite=True
-            )
+        study.write_tables(self, folder / "load")
         for direction in self.rows["direction"].unique():
             drawing.save(self.figure(direction), folder / f"load-{direction}".rstrip("-"), overwrite=True)
 
@@ -226,43 +211,23 @@ def load_study(
     if not shares:
         raise InputError("Give at least one utilisation.")
     folder = None if out is None else Path(out)
-    stored = [_stored_share(path.parent) for path in folder.glob("use-*/run.json")] if folder else []
-    if folder and any(folder.glob("load*.*")) and not stored:
-        raise InputError(f"{folder} holds files that a load study would replace. Choose another folder.")
+    stored = study.stored_values(folder, "load", "use", "utilisation")
     if edge_mbps is not None and checks.positive("edge_mbps", edge_mbps) and len({*shares, *stored}) < 2:
         raise InputError("The carried load is interpolated, so --edge-rate needs at least two utilisations.")
-    runs = {}
-    # The stored levels come first, so that they refuse another task before anything is played.
-    for share in dict.fromkeys([*sorted(stored), *shares]):
-        if options.get("progress", True):
-            print(f"Playing at a resource use of {share:.0%}.", file=sys.stderr)
-        own = folder and folder / f"use-{100 * share:g}"
-        runs[share] = benchmark(
-            policies or task.problem.rival or "all", _at(task, share), networks=networks, out=own, **options
-        )
+    policies = policies or task.problem.rival or "all"
+    runs = study.play_each(
+        policies, [*stored, *shares], partial(_at, task), folder, networks=networks, **options
+    )
     seeds, link = (
         runs[shares[0]].seeds[:COVERAGE_NETWORKS],
         task.make(load_mbps=0, utilisation=None).traffic.link_model,
     )
     lacking = uncovered_flows(task.generator, seeds, link)
     by_direction = dict(zip(DIRECTIONS, lacking.mean(axis=1).tolist(), strict=False))
-    study = LoadStudy(dict(sorted(runs.items())), float(lacking.any(axis=0).mean()), by_direction, edge_mbps)
+    whole = LoadStudy(dict(sorted(runs.items())), float(lacking.any(axis=0).mean()), by_direction, edge_mbps)
     if folder:
-        study.write(folder)
-    return replace(study, runs={share: runs[share] for share in shares})
-
-
-def _plain(row: dict[str, Any]) -> dict[str, Any]:
-    record = {"version": VERSION, **row}
-    for key in filter(row.__contains__, ("value", "load", "ratio")):
-        parts = astuple(one) if (one := record.pop(key)) else (None, None, None)
-        record |= dict(zip((key, f"{key}_low", f"{key}_high"), parts, strict=True))
-    return record
-
-
-def _stored_share(folder: Path) -> float:
-    share = (runner.stored_settings(folder, KIND).get("arguments") or {}).get("utilisation")
-    return checks.number(f"The utilisation of the run in {folder}", share, 0.01, 0.95)
+        whole.write(folder)
+    return replace(whole, runs={share: runs[share] for share in shares})
 
 
 def uncovered_flows(generator: Any, seeds: Sequence[int], link: Link) -> Bools:
@@ -274,22 +239,21 @@ def uncovered_flows(generator: Any, seeds: Sequence[int], link: Link) -> Bools:
     return np.hstack(found) < 10 ** (LEAST_SNR_DB / 10)
 
 
-def _at(task: Task, share: float) -> Task:
+def _at(task: Task, share: float) -> tuple[str, str, Task]:
     arguments = {key: one for key, one in task.arguments.items() if key != "load_mbps"} | {
         "utilisation": share
     }
     suite = task.suite and replace(
         task.suite, name=f"{task.suite.name} at {share:.0%} use", arguments=arguments
     )
-    return replace(task, arguments=arguments, suite=suite)
+    said = f"at a resource use of {share:.0%}", f"use-{100 * share:g}"
+    return *said, replace(task, arguments=arguments, suite=suite)
 
 
 def _rows(asked: float, run: Results) -> Iterator[dict[str, Any]]:
     scored = run.rows.dropna(subset=run.problem.score.name)
-    for policy in filter(run.summaries.get, run.policies):
-        # The networks that a failing policy happened to finish would mislead.
-        if (summary := run.summaries[policy]).networks < run.n_scored:
-            continue
+    for policy in study.whole_runs(run):
+        summary = run.summaries[policy]
         own, reference = (scored[scored["policy"] == name] for name in (policy, run.problem.reference))
         shared = {"utilisation": asked, "load_mbps": run.settings["traffic"]["load_mbps"], "policy": policy}
         shared |= {"used": summary.utilisation, "overloaded": summary.overloaded}

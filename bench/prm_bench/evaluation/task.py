@@ -135,13 +135,15 @@ class Task:
 
     def conditions(self) -> dict[str, Any]:
         """Its networks and traffic as JSON: what options are tuned for."""
-        # The energy model changes no score.
-        traffic = self.traffic and {k: one for k, one in as_settings(self.traffic).items() if k != "energy"}
+        traffic = as_settings(self.traffic)
+        if self.traffic and not self.traffic.sleeps:
+            del traffic["energy"]  # it changes no score
         return {"scenario": self.generator and inputs.describe(self.generator), "traffic": traffic}
 
     def warn_of_energy(self, reward: Any = None) -> None:
         """For work that reports only the score, and learns from this reward."""
-        if "energy" in self.stated and reward != "efficiency" and not callable(reward):
+        counts = reward == "efficiency" or callable(reward) or self.problem.score.name == "weighted_cost"
+        if "energy" in self.stated and not counts:
             warnings.warn(
                 f"Only {self.problem.score.name} counts here, so energy changes nothing.", stacklevel=3
             )
@@ -155,7 +157,11 @@ class Task:
         if not isinstance(given, str):
             return self._tuned(for_problem(as_policy(given), self.problem.name))
         (name, options), agents = parse(given), prm_agents.names(self.problem)
-        real_link = self.traffic and not self.traffic.link_model.ideal and _is_shipped(self.problem)
+        real_link = (
+            self.traffic
+            and (self.traffic.sleeps or not self.traffic.link_model.ideal)
+            and _is_shipped(self.problem)
+        )
         suite: Any = self.suite or (None if real_link else self.changed_from)
         own = next((one for one in getattr(suite, "tuned", ()) if one.partition(",")[0] == given), None)
         policy = self._tuned(for_problem(resolve(own or given, problem=self.problem), self.problem.name))

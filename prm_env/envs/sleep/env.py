@@ -59,7 +59,7 @@ class CellSleepEnv(TrafficEnv):
 
     problem, observers, learner_view = "sleep", OBSERVERS, SleepView()
     learner_reward = {"reward": "saving", "reward_scope": "cell"}  # noqa: RUF012
-    defaults = REALISTIC | {"link": "nr", "antennas": 2, "load_mbps": 2.0, "delay_weight": 60.0}
+    defaults = REALISTIC | {"link": "nr", "antennas": 2, "load_mbps": 2.0, "delay_weight": 30.0}
     # The slot loop computes the first two in the place of "queue".
     rewards: Any = {"weighted": "queue", "vector": "queue", "saving": saving}  # noqa: RUF012
 

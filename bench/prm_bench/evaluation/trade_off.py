@@ -1,0 +1,175 @@
+"""Energy saved against delay: a benchmark of cell sleep for each `delay_weight`."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from prm_bench.evaluation import leaderboard, statistics, study, suites
+from prm_bench.evaluation.results import Results
+from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate
+from prm_bench.evaluation.task import Task, resolve_task
+from prm_bench.output import drawing
+from prm_bench.output.tables import Table
+from prm_env import InputError, checks
+
+PROBLEM, POLICIES = "sleep", ("doze", "timer", "static", "central")
+LIMITS = (1.1, 1.25, 1.5)  # of the delay over the reference's
+FACTORS = (0.5, 1, 2, 4)  # on the task's own weight
+_FIGURES = {"saved": "mean_power", "delay": "mean_delay", "cost": "weighted_cost"}
+
+
+@dataclass(frozen=True, repr=False)
+class TradeOff:
+    """What `trade_off` returns. `runs` holds a benchmark for each weight."""
+
+    runs: dict[float, Results]
+
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        """For each policy and weight: the energy `saved` in %, and `delay` and `cost` over those of none."""
+        rows = []
+        for policy, weights in self._ratios.items():
+            for weight, ratios in weights.items():
+                saved, delay, cost = map(statistics.geometric_mean, ratios)
+                figures = {"saved": saved.map(lambda ratio: 100 * (1 - ratio)), "delay": delay, "cost": cost}
+                rows.append({"policy": policy, "delay_weight": weight, **figures})
+        return rows
+
+    @cached_property
+    def within(self) -> dict[str, dict[float, Estimate]]:
+        """For each policy and each of `LIMITS`, the energy that it saves in %."""
+        logs = {
+            name: [np.log(one) for ratios in own.values() for one in ratios[:2]]
+            for name, own in self._ratios.items()
+        }
+        return {
+            name: {limit: statistics.bootstrap(partial(_saved_within, limit), *own) for limit in LIMITS}
+            for name, own in logs.items()
+        }
+
+    def tables(self) -> list[Table]:
+        points = [
+            [
+                row["policy"],
+                f"{row['delay_weight']:g}",
+                f"{row['saved']:.1f}",
+                f"{row['delay']:.2f}",
+                f"{row['cost']:.3f}",
+            ]
+            for row in self.points
+        ]
+        within = [[name, *(f"{one:.1f}" for one in own.values())] for name, own in self.within.items()]
+        return [
+            Table(
+                "At each weight", ["Policy", "Weight", "Saved, %", "Delay, × none", "Cost, × none"], points
+            ),
+            Table("Energy saved in %, within so many times the delay", ["Policy", *map(str, LIMITS)], within),
+        ]
+
+    def remarks(self) -> list[str]:
+        """How to read the tables, and why they may mislead."""
+        runs = {f"At the weight {weight:g}": run for weight, run in self.runs.items()}
+        assumed = [leaderboard.assumed(run) for run in runs.values()]
+        tuned = {
+            f"{name} at {weight:g}": one
+            for weight, own in zip(self.runs, assumed, strict=True)
+            for name, one in own["policies"].items()
+        }
+        return [
+            "Between its points and none, a policy shares its time. Past the last it saves no more.",
+            *study.remarks_on(runs, assumed[0] | {"policies": tuned}),
+        ]
+
+    def figure(self) -> Any:
+        """Each policy's energy saved against its delay, with a point for each weight."""
+        figure, (axes,) = drawing.panels()
+        for index, policy in enumerate(self._ratios):
+            own, look = [row for row in self.points if row["policy"] == policy], drawing.style(index)
+            drawing.estimates(axes, {row["delay"].value: row["saved"] for row in own}, policy, look)
+            for row in (row for row in own if row["delay"].low is not None):
+                axes.hlines(row["saved"].value, row["delay"].low, row["delay"].high, color=look["color"])
+        axes.set(xlabel="Mean delay over that of none", ylabel="Energy saved, %")
+        axes.set_title(f"At delay_weight {', '.join(f'{one:g}' for one in self.runs)}, with 95% intervals")
+        axes.update_datalim([(1, 0)])
+        drawing.legend(figure, [axes], 4)
+        return figure
+
+    def records(self) -> list[dict[str, Any]]:
+        """`points` as plain values, with each interval's ends under `saved_low` and so on."""
+        return [study.plain(row, [*_FIGURES]) for row in self.points]
+
+    def as_json(self) -> dict[str, Any]:
+        within = [
+            study.plain({"policy": name, "delay_limit": limit, "saved": saved}, ["saved"])
+            for name, own in self.within.items()
+            for limit, saved in own.items()
+        ]
+        return {"version": study.VERSION, "rows": self.records(), "within": within, "remarks": self.remarks()}
+
+    @cached_property
+    def _ratios(self) -> dict[str, dict[float, list[Any]]]:
+        """By policy and weight: each network's power, delay and cost over the reference's."""
+        found: dict[str, dict[float, list[Any]]] = {}
+        for weight, run in self.runs.items():
+            tables = [run.scores(name).drop(index=list(run.empty_seeds)) for name in _FIGURES.values()]
+            for policy in (name for name in study.whole_runs(run) if name != run.problem.reference):
+                ratios = [(table[policy] / table[run.problem.reference]).to_numpy() for table in tables]
+                found.setdefault(policy, {})[weight] = ratios
+        return found
+
+
+def _saved_within(limit: float, *logs: Any, axis: int) -> Any:
+    """The most % that a mixture of two points saves within the limit. `logs` alternate power and delay."""
+    means = np.exp([np.zeros_like(logs[0].mean(axis=axis)), *(one.mean(axis=axis) for one in logs)])
+    power, delay = (np.concatenate([means[:1], means[first::2]]) for first in (1, 2))
+    share = np.clip((limit - delay[:, None]) / np.maximum(delay - delay[:, None], 1e-12), 0, 1)
+    mixed = np.where(delay[:, None] <= limit, power[:, None] + share * (power - power[:, None]), 1)
+    return 100 * (1 - mixed.min(axis=(0, 1)))
+
+
+def trade_off(
+    policies: Any = POLICIES,
+    weights: Sequence[float] = (),
+    suite: Any = None,
+    *,
+    problem: Any = None,
+    generator: Any = None,
+    arguments: Any = None,
+    networks: int = FEW_NETWORKS,
+    out: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> TradeOff:
+    """Benchmark policies of cell sleep at several weights. A bare baseline plays its nearest tuned options.
+
+    Args:
+        weights: values of `delay_weight`; by default a half, one, two and four times the task's own.
+        out: gets the tables, the picture and a run for each weight. The runs that are there resume too.
+        policies, suite, problem, generator, arguments, networks, options: as for `benchmark`.
+    """
+    task = resolve_task(suites.named(suite), problem or (None if suite else PROBLEM), generator, arguments)
+    if not (own := getattr(task.checked().traffic, "delay_weight", None)) and not (own == 0 and weights):
+        raise InputError("A trade-off needs cell sleep with a delay_weight above 0, as in --problem sleep.")
+    if len(weights) and "delay_weight" in task.stated:
+        warnings.warn("Beside the study's weights, delay_weight changes nothing.", stacklevel=2)
+    chosen = sorted({checks.number("weight", one, 0, 1e12) for one in weights}) or [
+        float(f"{own * one:.3g}") for one in FACTORS
+    ]
+
+    def at(weight: float) -> tuple[str, str, Task]:
+        changed = {"arguments": {**task.arguments, "delay_weight": weight}, "suite": None}
+        said = f"at the weight {weight:g}", f"weight-{weight:g}"
+        return *said, replace(task, **changed, changed_from=task.suite or task.changed_from)  # type: ignore[arg-type]
+
+    folder = None if out is None else Path(out)
+    stored = study.stored_values(folder, "trade-off", "weight", "delay_weight")
+    runs = study.play_each(policies or POLICIES, [*stored, *chosen], at, folder, networks=networks, **options)
+    if folder:
+        study.write_tables(whole := TradeOff(dict(sorted(runs.items()))), folder / "trade-off")
+        drawing.save(whole.figure(), folder / "trade-off", overwrite=True)
+    return TradeOff({weight: runs[weight] for weight in chosen})
