@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 
-from prm_baselines.coordinated.forecast import by_band, forecast, look_ahead
+from prm_baselines.coordinated.forecast import by_band, look_ahead, queue_report
 from prm_baselines.coordinated.search import Objective, climb
 from prm_env.envs.coordinated import CoordinatedMutingEnv
 from prm_env.envs.traffic.fade_prediction import FadePredictor
@@ -63,6 +63,10 @@ def test_the_search_ends_where_no_switch_or_trade_gains(alpha, bands, real):
                 other = mask.copy()
                 other[j, [a, b]] = 1 - mask[j, [a, b]]
                 assert worth(other, channel, *terms, *cells, alpha, 0.3, last) < value + 2e-3
+
+
+def forecast(state, channel, catch_up=True):
+    return look_ahead(channel, *queue_report(state, state.allowed, catch_up, True))
 
 
 def test_the_forecast_catches_up_with_the_true_queues():

@@ -1,6 +1,5 @@
 """One search over all cells, on all reports."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,6 +9,7 @@ from prm_baselines.coordinated.actions import subband_action
 from prm_baselines.coordinated.forecast import look_ahead, queue_report
 from prm_baselines.coordinated.objective import FairSum, build_objective
 from prm_baselines.coordinated.search import climb
+from prm_baselines.tuned_policy import whole
 from prm_env import InputError, checks
 from prm_env.compiler import entry
 from prm_env.traffic import TrafficState
@@ -29,14 +29,12 @@ class Central(FairSum):
     """
 
     warm_start: bool = False
-    restarts: int = 0
-    sweeps: int = 6
+    restarts: int = whole(0, 0, 1000)
+    sweeps: int = whole(6, 1, 1000)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.warm_start = checks.flag("warm_start", self.warm_start)
-        self.restarts = checks.count("restarts", self.restarts, 0, 1000)
-        self.sweeps = checks.count("sweeps", self.sweeps, 1, 1000)
 
     def act(self, observation: Any, mask: Any) -> Any:
         state, allowed = self._state, self._state.allowed
@@ -46,7 +44,8 @@ class Central(FairSum):
         if len(random := starts[1 + self.warm_start :]):
             random[:] = self._rng.random(random.shape) < RESTART_ALLOWED
         report = self._channel(), *queue_report(state, allowed, self.catch_up, True)
-        best = _decide(report, self._terms, self._last_mask(allowed[0]), starts, self.sweeps)
+        last_mask = (allowed[0, : 0 if state.traffic.link_model.ideal else None] >= 0.5).view(np.uint8)
+        best = _decide(report, self._terms, last_mask, starts, self.sweeps)
         return subband_action(state, starts[best])
 
 
@@ -54,7 +53,7 @@ class Central(FairSum):
 class Clairvoyant(Central):
     """`Central` in every slot, on the true queues and channels. It does not know the future."""
 
-    taps: int = 0
+    taps: int = whole(0, 0, 16)
     reset_options: ClassVar[dict[str, Any]] = {"clairvoyant": True}
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
@@ -67,13 +66,5 @@ class Clairvoyant(Central):
 def _decide(report: Any, terms: Any, last_mask: Any, starts: Any, sweeps: int) -> int:
     """Hill-climb from each of the masks `starts` in place, and return the index of the best."""
     objective = build_objective(look_ahead(*report), report[2], terms, report[-1], last_mask)
-    cells, count = np.empty(starts.shape[1], np.int64), 0
-    for j in range(len(cells)):
-        cells[count] = j
-        count += objective.active[j] > 0 or objective.new_files[j] > 0
-    best, highest = 0, -math.inf
-    for start in range(len(starts)):
-        value = climb(objective, starts[start], cells[:count], sweeps)
-        if value > highest:
-            best, highest = start, value
-    return best
+    cells = np.flatnonzero((objective.active > 0) | (objective.new_files > 0))
+    return int(np.array([climb(objective, start, cells, sweeps) for start in starts]).argmax())

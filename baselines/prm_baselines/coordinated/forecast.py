@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prm_baselines.coordinated.receiver import IDEAL, expected_efficiency
+from prm_baselines.coordinated.receiver import expected_efficiency
 from prm_env.checks import Floats, Ints
 from prm_env.compiler import entry, inner
 from prm_env.envs.traffic.rate_model import receiver_of
@@ -39,27 +39,12 @@ class Forecast(NamedTuple):
     active: Floats
 
 
-def forecast(state: TrafficState, channel: Singles, catch_up: bool = True) -> Forecast:
-    """Simulate the scheduler on this (W, S, N) channel, from the report to the end of the next period.
-
-    Without `catch_up` the report counts as the present.
-    """
-    return look_ahead(channel, *queue_report(state, state.allowed, catch_up, True))
-
-
 def queue_report(state: TrafficState, allowed: Singles, catch_up: bool, coupled: bool) -> tuple[Any, ...]:
-    """The arguments of `look_ahead` after the channel."""
-    traffic = state.traffic
+    """`look_ahead`'s arguments after the channel. Without `catch_up` the report counts as the present."""
+    traffic, delay = state.traffic, state.traffic.delay_ms * catch_up
     width = state.network.bandwidth / traffic.subbands / SLOTS_PER_SECOND
     queues = state.waiting, state.serving, state.queued_bits, state.average_rate, allowed
-    return (
-        *queues,
-        width,
-        traffic.period_ms,
-        traffic.delay_ms * catch_up,
-        coupled,
-        tuple(receiver_of(traffic)),
-    )
+    return *queues, width, traffic.period_ms, delay, coupled, tuple(receiver_of(traffic))
 
 
 @entry
@@ -102,11 +87,12 @@ def look_ahead(
     period: int,
     delay: int,
     coupled: bool,
-    receiver: Any = IDEAL,
+    receiver: Any,
 ) -> Forecast:
-    """`forecast` for compiled callers. `width` is the bits that a block carries at 1 bit/s/Hz.
+    """Simulate the scheduler on this (W, S, N) channel, from the report to the end of the next period.
 
-    Unless `coupled`, a cell's forecast needs only its own report: the cells reported busy stay so.
+    `width` is the bits that a block carries at 1 bit/s/Hz. Unless `coupled`, a cell's forecast needs only its
+    own report: the cells reported busy stay so.
     """
     cell, left, average = np.empty(len(users), np.int64), np.empty(len(users)), np.empty(len(users))
     for i, user in enumerate(users):
@@ -115,14 +101,12 @@ def look_ahead(
     (bands, n_cells, _), n_users = interference.shape, len(cell)
     rate, busy = np.empty_like(signal), np.zeros(n_cells, np.float32)
     winner, best = np.zeros(n_cells, np.int64), np.zeros(n_cells)
-    start, present, served = np.zeros(n_users), np.zeros(n_users), np.zeros(n_users)
-    usual, active, sent = np.zeros(n_users), np.zeros(n_cells), np.zeros(n_users)
-    blocks = np.zeros(n_users)
+    start, present, served, usual, sent, blocks = np.zeros((6, n_users))
+    active = np.zeros(n_cells)
     # Age 0 is the newest action, and -1 the one to be chosen.
     for age in range(-(-delay // period) - 1, -2, -1):
         mask, slots = allowed[max(age, 0)], min(period, delay - age * period)
-        for j in range(n_cells):
-            busy[j] = 0
+        busy[:] = 0
         for user in range(n_users):
             start[user], present[user], served[user] = left[user], 0.0, 0.0
             if left[user] > 0 or not coupled:

@@ -10,7 +10,7 @@ from prm_baselines.coordinated.forecast import look_ahead, queue_report
 from prm_baselines.coordinated.objective import FairSum, build_objective
 from prm_baselines.coordinated.search import Objective, climb
 from prm_baselines.options import tunable
-from prm_env import checks
+from prm_baselines.tuned_policy import whole
 from prm_env.compiler import entry, inner
 from prm_env.kernel.simd import TILE
 
@@ -33,13 +33,8 @@ class Local(FairSum):
 
     neighbour_weight: float = tunable(1.0, 0, 100, 0.15)
     move_probability: float = tunable(1.0, 0, 1, 0.08)
-    lookahead_rounds: int = 1
-    moves: int = 2
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.lookahead_rounds = checks.count("lookahead_rounds", self.lookahead_rounds, 0, 1000)
-        self.moves = checks.count("moves", self.moves, 1, 1000)
+    lookahead_rounds: int = whole(1, 0, 1000)
+    moves: int = whole(2, 1, 1000)
 
     def act(self, observation: Any, mask: Any) -> Any:
         state, allowed, traffic = self._state, self._state.allowed, self._state.traffic
@@ -63,8 +58,7 @@ def _neighbourhood(
     bands, m, width = len(heard), len(group), -(-len(users) // TILE) * TILE
     signal, interference = np.zeros((bands, width), np.float32), np.zeros((bands, m + 1, width), np.float32)
     rows, cells = np.zeros((4, width), np.float32), np.ones((2, m + 1), np.float32)
-    for at in range(width):
-        rows[2, at] = 1
+    rows[2] = 1
     for place, j in enumerate(group):
         cells[0, place], cells[1, place] = o.active[j], o.new_files[j]
         for at, user in enumerate(users):
@@ -92,9 +86,8 @@ def _decide(
     f, (n_cells, bands) = look_ahead(*report), own.shape
     o = build_objective(f, report[2], terms, report[-1], known[:0])
     sent, busy, heard = np.zeros_like(known), np.zeros(n_cells, np.bool_), np.zeros(o.signal.shape)
+    busy[f.cell] = True
     for j in range(n_cells):
-        for i in f.cell:
-            busy[j] |= i == j
         for band in range(bands):
             sent[j, band] = busy[j] * known[j, band]
             for user in range(len(f.cell) * sent[j, band]):

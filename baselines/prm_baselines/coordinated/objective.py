@@ -1,14 +1,15 @@
 """What `central` and `local` maximise: the options that shape it, and its terms for one period."""
 
 import math
+from collections import namedtuple
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from prm_baselines.coordinated.search import Objective
-from prm_baselines.options import check_ranges, tunable
-from prm_baselines.registry import take_tuned_options
+from prm_baselines.options import ranges, tunable
+from prm_baselines.tuned_policy import TunedPolicy, whole
 from prm_env import checks
 from prm_env.compiler import inner
 from prm_env.envs.traffic.fade_prediction import FadePredictor
@@ -18,30 +19,8 @@ from prm_env.traffic.channel import long_term_snr
 from prm_env.traffic.fading import Singles
 
 
-class Terms(NamedTuple):
-    """For compiled code: options of `FairSum`, a user's expected unreported files, and a file's bits."""
-
-    alpha: float
-    rate_floor: float
-    scheduling_gain: float
-    served_share: float
-    short_file_exponent: float
-    queue_exponent: float
-    sharing_exponent: float
-    efficiency_exponent: float
-    cell_size_exponent: float
-    new_file_weight: float
-    idle_interference: float
-    interference_scale: float
-    rise_loss: float
-    drop_loss: float
-    switch_cost: float
-    unreported_files: float
-    file_bits: float
-
-
 @dataclass(kw_only=True)
-class FairSum:
+class FairSum(TunedPolicy):
     """A weighted α-fair sum of the waiting users' predicted rates; `Objective` has the formula.
 
     A user's weight is the share of the period for which it is predicted to wait, multiplied by five
@@ -83,20 +62,19 @@ class FairSum:
     drop_loss: float = tunable(0.3, 0, 10, 0.2)
     switch_cost: float = tunable(0.0, 0, 10, 0.015)
     fade_weight: float = tunable(1.0, 0, 1, 0.12)
-    taps: int = 8
+    taps: int = whole(8, 0, 16)
     catch_up: bool = True
 
     def __post_init__(self) -> None:
-        check_ranges(self)
-        self.taps = checks.count("taps", self.taps, 0, 16)
+        super().__post_init__()
         self.catch_up = checks.flag("catch_up", self.catch_up)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
         state._require_downlink(type(self).__name__)
-        take_tuned_options(self, state.traffic, state.network)
-        self._state, self._rng, self._fades = state, rng, FadePredictor(state, self.taps)
+        super().reset(state, rng)
+        self._fades = FadePredictor(state, self.taps)
         traffic, files = state.traffic, unreported_files(state.traffic)
-        self._terms = (*(float(getattr(self, name)) for name in Terms._fields[:-2]), files, traffic.file_bits)
+        self._terms = (*(float(getattr(self, name)) for name in ranges(FairSum)), files, traffic.file_bits)
 
     def _channel(self) -> Singles:
         """(W, S, N) the waiting users' predicted channels."""
@@ -106,15 +84,15 @@ class FairSum:
             channel += np.float32(1 - self.fade_weight) * (long_term - channel)
         return channel
 
-    def _last_mask(self, allowed: Singles) -> Any:
-        """`Objective.last_mask` for an (N, S) share of the period allowed."""
-        return (allowed[: 0 if self._state.traffic.link_model.ideal else None] >= 0.5).view(np.uint8)
+
+# For compiled code: the real options of `FairSum`, a user's expected unreported files, and a file's bits.
+Terms = namedtuple("Terms", [*ranges(FairSum), "unreported_files", "file_bits"])  # type: ignore[misc]
 
 
 @inner
 def build_objective(f: Any, serving: Any, terms: Any, receiver: Any, last_mask: Any) -> Objective:
     """The objective for the `Forecast` f. `Terms` and `Receiver` come as plain tuples, which pass faster."""
-    t = Terms(*terms)
+    t: Any = Terms(*terms)
     bands, n_cells, width = f.interference.shape
     members, waiting, cells = np.zeros(n_cells), np.zeros(n_cells), np.empty((2, n_cells), np.float32)
     for j in serving:
@@ -126,8 +104,7 @@ def build_objective(f: Any, serving: Any, terms: Any, receiver: Any, last_mask: 
         cells[0, j] *= t.interference_scale
         cells[1, j] = t.new_file_weight * t.unreported_files * members[j]
     users = np.zeros((4, width), np.float32)
-    for user in range(width):
-        users[2, user] = 1
+    users[2] = 1
     for user, j in enumerate(f.cell):
         sharing, usual = max(waiting[j], 1.0), f.usual[user] + 1e-3
         files = max(np.ceil(f.left[user] / t.file_bits), 1.0)

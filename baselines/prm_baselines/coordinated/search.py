@@ -187,9 +187,8 @@ def climb(o: Any, mask: Any, cells: Any, sweeps: int) -> float:
         _evaluate(o, o.last_mask, now, before, True)
         before = now[_RATE].copy()
         for cell, band in np.ndindex(mask.shape):
-            costs[cell, band] = (
-                o.switch_cost * o.active[cell] * (1 - 2 * (mask[cell, band] != o.last_mask[cell, band]))
-            )
+            sign = 1 if mask[cell, band] == o.last_mask[cell, band] else -1
+            costs[cell, band] = o.switch_cost * o.active[cell] * sign
     values, log_bands = np.empty((bands * bands + 1, TILE), np.float32), np.empty(bands + 1)
     for count in range(bands + 1):
         log_bands[count] = math.log(1 / bands + count)
@@ -207,9 +206,8 @@ def climb(o: Any, mask: Any, cells: Any, sweeps: int) -> float:
                 if a == b or mask[cell, a] != mask[cell, b]:
                     value = total(load_tile(values, (a * bands + b) * TILE))
                     if a == b:
-                        value += o.new_files[cell] * (
-                            log_bands[count + 1 - 2 * mask[cell, a]] - log_bands[count]
-                        )
+                        after = count + 1 - 2 * mask[cell, a]
+                        value += o.new_files[cell] * (log_bands[after] - log_bands[count])
                     value -= costs[cell, a] + (a != b) * costs[cell, b]
                     if value > best:
                         best, best_a, best_b = value, a, b
@@ -220,9 +218,7 @@ def climb(o: Any, mask: Any, cells: Any, sweeps: int) -> float:
             if best_b != best_a:
                 _switch(mask, costs, now, switched, cell, best_b)
     for cell in range(len(mask)):
-        count = 0
         for band in range(bands):
-            count += mask[cell, band]
             users += min(costs[cell, band], 0.0)
-        users += o.new_files[cell] * log_bands[count]
+        users += o.new_files[cell] * log_bands[mask[cell].sum()]
     return users

@@ -68,9 +68,8 @@ class OnWaitingUsers:
             return action
         blocks = blanking_mask(state, action > 0, self._demand).view(np.int8)
         self._period += 1
-        return (
-            blocks if state.actions == "blocks" else blocks[int(self._period * _GOLDEN % 1 * len(blocks))]
-        ).ravel()
+        slot = int(self._period * _GOLDEN % 1 * len(blocks))
+        return (blocks if state.actions == "blocks" else blocks[slot]).ravel()
 
     def _muted(self) -> Bools:
         network = self._state.waiting_network(self._demand)

@@ -8,9 +8,8 @@ import numpy as np
 from prm_baselines.coordinated.actions import subband_action
 from prm_baselines.coordinated.forecast import by_band
 from prm_baselines.coordinated.search import Objective, climb
-from prm_baselines.options import check_ranges, tunable
-from prm_baselines.registry import take_tuned_options
-from prm_env import checks
+from prm_baselines.options import tunable
+from prm_baselines.tuned_policy import TunedPolicy, whole
 from prm_env.envs.traffic.rate_model import receiver_of
 from prm_env.traffic import Simulation, TrafficState, draw_inputs
 from prm_env.traffic.channel import long_term_snr
@@ -23,7 +22,7 @@ MOST_LOAD = 1.5  # caps a cell's load in the weights, or one user without covera
 
 
 @dataclass(kw_only=True)
-class Static:
+class Static(TunedPolicy):
     """Search for patterns on all users' long-term gains, simulate each, and keep the one of least delay.
 
     Each cell interferes for the share of the time that the offered traffic keeps it busy without muting.
@@ -43,15 +42,11 @@ class Static:
     load_exponent: float = tunable(0.7, -2, 4, 0.3)
     weakness_exponent: float = tunable(0.4, -2, 2, 0.25)
     interference_scale: float = tunable(0.3, 0, 10, 0.08)
-    candidates: int = 5
-
-    def __post_init__(self) -> None:
-        check_ranges(self)
-        self.candidates = checks.count("candidates", self.candidates, 1, 1000)
+    candidates: int = whole(5, 1, 1000)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
         state._require_downlink(type(self).__name__)
-        take_tuned_options(self, state.traffic, state.network)
+        super().reset(state, rng)
         objective, seed = self._objective(state), int(rng.integers(2**63))
         masks = np.ones((1 + self.candidates, state.network.n_cells, state.traffic.subbands), np.uint8)
         for mask, power in zip(masks[1:], np.linspace(-1, 1, self.candidates + 2)[1:-1], strict=True):
@@ -75,17 +70,13 @@ class Static:
             rate = np.maximum(efficiency(sinr, RateCurve(*receiver[:3])), 1e-3)
             load = np.bincount(cell, offered / rate, n)
         weight = load[cell].clip(1e-6, MOST_LOAD) ** self.load_exponent * rate**-self.weakness_exponent
-        users, cells = np.zeros((4, signal.shape[1]), np.float32), np.zeros((2, n), np.float32)
+        share = load.clip(0, 1)
+        users = np.zeros((4, signal.shape[1]), np.float32)
         users[2] = 1
-        users[:, :k] = (
-            cell,
-            weight / weight.mean(),
-            bands * rate,
-            self.scheduling_gain * load[cell].clip(0, 1),
-        )
-        cells[0] = self.interference_scale * load.clip(0, 1)
-        terms: Any = [signal, interference, *users, *cells, self.alpha, self.rate_floor]
-        return Objective(*terms)._replace(receiver=receiver)
+        users[:, :k] = cell, weight / weight.mean(), bands * rate, self.scheduling_gain * share[cell]
+        cells = np.array([self.interference_scale * share, np.zeros(n)], np.float32)
+        terms: Any = [signal, interference, *users, *cells, self.alpha, self.rate_floor, receiver]
+        return Objective(*terms)
 
 
 def _simulated_delay(state: TrafficState, mask: Any, seed: int) -> float:

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from prm_baselines.coordinated.actions import subband_action
-from prm_baselines.options import check_ranges, tunable
-from prm_baselines.registry import take_tuned_options
-from prm_env.traffic import TrafficState
+from prm_baselines.options import tunable
+from prm_baselines.tuned_policy import TunedPolicy
 
 
 @dataclass(kw_only=True)
-class Threshold:
+class Threshold(TunedPolicy):
     """A cell mutes a sub-band where its harm exceeds `ratio` times its benefit.
 
     Benefit is what its waiting users gain from the sub-band, and harm what other cells' users would gain from
@@ -27,18 +26,10 @@ class Threshold:
     idle_benefit: float = tunable(1.0, 0, 100, 0.1)
     reluctance: float = tunable(1.0, 0.1, 10, 0.15)
 
-    def __post_init__(self) -> None:
-        check_ranges(self)
-
-    def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
-        take_tuned_options(self, state.traffic, state.network)
-        self._state = state
-
     def act(self, observation: Any, mask: Any) -> Any:
         state, gains = self._state, self._state.gains()
         benefit = np.einsum("isi->is", gains)
         harm = gains.sum(axis=0).T - benefit
         ratio = self.ratio * self.reluctance ** (2 * state.allowed[0] - 1)
-        return subband_action(
-            state, harm <= ratio * np.where(state.busy[:, None], benefit, self.idle_benefit)
-        )
+        benefit = np.where(state.busy[:, None], benefit, self.idle_benefit)
+        return subband_action(state, harm <= ratio * benefit)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from prm_baselines.coordinated import real_link
+from prm_baselines.coordinated import REAL_LINK
 from prm_baselines.power.central import Central
 from prm_baselines.power.simple import Fractional, FullPower, Muting, Random
 from prm_baselines.power.wmmse import WMMSE
@@ -16,5 +16,5 @@ register("none", FullPower, POWER)
 register("random", Random, POWER)
 register("fractional", Fractional, POWER)
 register("wmmse", partial(WMMSE, **_PAPER["wmmse"]), POWER)
-register("muting", partial(Muting, **real_link.CENTRAL | dict(_PAPER["muting"])), POWER)
+register("muting", partial(Muting, **REAL_LINK["central"] | dict(_PAPER["muting"])), POWER)
 register("central", Central, POWER)

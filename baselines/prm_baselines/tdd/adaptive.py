@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import check_ranges, tunable
-from prm_baselines.registry import take_tuned_options
-from prm_env import checks
+from prm_baselines.options import tunable
+from prm_baselines.tuned_policy import TunedPolicy, whole
 from prm_env.checks import Floats, Ints
 from prm_env.envs.tdd import pattern_action
 from prm_env.envs.tdd.observers import coupling_db
@@ -23,7 +22,7 @@ def nearest_patterns(patterns: PatternAction, loads: Floats) -> Ints:
 
 
 @dataclass
-class Adaptive:
+class Adaptive(TunedPolicy):
     """Each cell splits its frame by the ratio of its queued bits, and ignores the other cells.
 
     TR 36.828's plain ratio is `uplink_weight=1, exponent=1`. The tuned defaults serve the downlink first.
@@ -34,17 +33,13 @@ class Adaptive:
         exponent: of the queued bits. Below 1 it evens the split out.
     """
 
-    every_ms: int = 10
+    every_ms: int = whole(10, 1)
     uplink_weight: float = tunable(0.14, 0.01, 10, 0.05)
     exponent: float = tunable(0.07, 0.01, 2, 0.15)
 
-    def __post_init__(self) -> None:
-        checks.count("every_ms", self.every_ms, 1)
-        check_ranges(self)
-
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
-        take_tuned_options(self, state.traffic, state.network)
-        self._state, self._patterns, self._time_ms, self._due_ms = state, pattern_action(state), 0, 0
+        super().reset(state, rng)
+        self._patterns, self._time_ms, self._due_ms = pattern_action(state), 0, 0
         self._groups = self._grouped(state)
 
     def act(self, observation: Any, mask: Any) -> Any:

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import check_ranges, tunable
-from prm_baselines.registry import take_tuned_options
-from prm_env import checks
+from prm_baselines.options import tunable
+from prm_baselines.tuned_policy import TunedPolicy, whole
 from prm_env.compiler import entry
 from prm_env.envs.tdd import pattern_action
 from prm_env.envs.tdd.forecast import (
@@ -26,7 +25,7 @@ from prm_env.traffic.records import report_at
 
 
 @dataclass
-class Central:
+class Central(TunedPolicy):
     """Changes one cell's pattern at a time while that raises a weighted fair sum of the predicted rates.
 
     It starts from the patterns in force, and idle cells play the reference pattern. `Valuation` describes
@@ -46,17 +45,13 @@ class Central:
     sharing_exponent: float = tunable(-0.4, -2, 2, 0.25)
     efficiency_exponent: float = tunable(0.72, -2, 2, 0.3)
     switch_cost: float = tunable(0.03, 0, 10, 0.03)
-    sweeps: int = 4
+    sweeps: int = whole(4, 1, 100)
     catch_up: float = tunable(1.07, 0, 10, 0.2)
 
-    def __post_init__(self) -> None:
-        check_ranges(self)
-        checks.count("sweeps", self.sweeps, 1, 100)
-
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
-        take_tuned_options(self, state.traffic, state.network)
+        super().reset(state, rng)
         valuation = Valuation(**{one.name: getattr(self, one.name) for one in fields(Valuation)})
-        self._state, self._forecaster = state, Forecaster(state, valuation)
+        self._forecaster = Forecaster(state, valuation)
         self._slots = self.catch_up * state.traffic.delay_ms
 
     def act(self, observation: Any, mask: Any) -> Any:

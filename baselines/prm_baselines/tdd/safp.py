@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import check_ranges, tunable
-from prm_baselines.registry import take_tuned_options
+from prm_baselines.options import tunable
 from prm_baselines.tdd.adaptive import nearest_patterns
+from prm_baselines.tuned_policy import TunedPolicy
 from prm_env import CrossLinks, Network, Safp, solve
 from prm_env.checks import Floats, Ints
 from prm_env.envs.tdd import pattern_action
@@ -29,7 +29,7 @@ def flow_network(network: Network, flows: Ints, demand: Floats) -> Network:
 
 
 @dataclass
-class SafpSplit:
+class SafpSplit(TunedPolicy):
     """SAFP gives each cell's loads in both directions, and the cell plays the pattern nearest to them.
 
     The solver maximises the worst rate over demand on long-term gains. Only the bottleneck cell then has a
@@ -50,12 +50,12 @@ class SafpSplit:
     def __post_init__(self) -> None:
         if self.demand not in DEMANDS:
             raise unknown("demand", self.demand, DEMANDS)
-        check_ranges(self)
+        super().__post_init__()
         self._solver = Safp(self.starts)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
-        take_tuned_options(self, state.traffic, state.network)
-        self._state, self._patterns = state, pattern_action(state)
+        super().reset(state, rng)
+        self._patterns = pattern_action(state)
         self._solved: tuple[Network | None, bytes] = None, b""
 
     def act(self, observation: Any, mask: Any) -> Any:

@@ -27,9 +27,8 @@ class Static:
             if (letters := index.replace("S", "D")) not in action.patterns:
                 raise InputError(f"The pattern {index!r} is not among {', '.join(action.patterns)}.")
             index = action.patterns.index(letters)
-        self._action = np.full(
-            state.network.n_cells, checks.count("pattern", index, 0, len(action.slots) - 1)
-        )
+        index = checks.count("pattern", index, 0, len(action.slots) - 1)
+        self._action = np.full(state.network.n_cells, index)
 
     def act(self, observation: Any, mask: Any) -> Any:
         return self._action.copy()
