@@ -12,7 +12,7 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError
 
-from prm_agents.policies.coordinated.config import KINDS, MAX_ROUNDS, MAX_WIDTH, TrafficModelConfig
+from prm_agents.policies.coordinated.model import KINDS, MAX_ROUNDS, MAX_WIDTH, TrafficModelConfig
 from prm_agents.policies.scoring.model import SCORING_KINDS, ScoringModelConfig
 from prm_agents.policies.snapshot.config import ModelConfig
 from prm_env import InputError
@@ -39,6 +39,21 @@ class Stored(Generic[Kind]):
     @property
     def digest(self) -> str:
         return hashlib.sha256(safetensors.numpy.save(self.weights)).hexdigest()
+
+
+@dataclass(eq=False, repr=False)
+class StoredAgent(Generic[Kind]):
+    """A policy that plays stored weights."""
+
+    stored: Stored[Kind]
+
+    @property
+    def digest(self) -> str:
+        """The SHA-256 of the weights."""
+        return self.stored.digest
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.stored.config.kind})"
 
 
 def write(stored: Stored, folder: Path, *, overwrite: bool = False) -> None:

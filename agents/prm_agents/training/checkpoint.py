@@ -53,11 +53,8 @@ class Checkpoint:
 def open_run(folder: Path, identity: dict[str, Any], model: Trainable) -> Checkpoint:
     """The run in `folder` if it has these settings, with `model` restored; a new one if there is none."""
     if not (path := folder / NAME).exists():
-        for name in OUTPUTS:
-            if (folder / name).exists():
-                raise InputError(
-                    f"{folder} holds {name}, but no checkpoint to resume. Choose another folder."
-                )
+        if held := [name for name in OUTPUTS if (folder / name).exists()]:
+            raise InputError(f"{folder} holds {held[0]}, but no checkpoint to resume. Choose another folder.")
         check_target(path)
         return Checkpoint(identity)
     try:
@@ -65,7 +62,11 @@ def open_run(folder: Path, identity: dict[str, Any], model: Trainable) -> Checkp
         record = json.loads(text["run"])
         if (version := record["version"]) != VERSION:
             raise InputError(f"{path} has format version {version!r}, and this release reads {VERSION}.")
-        _check_identity(folder, record["identity"], identity)
+        if changes := differences(record["identity"], identity):
+            raise InputError(
+                f"{folder} holds a run with other settings: {'; '.join(changes[:4])}. "
+                "Repeat its command, or choose another folder."
+            )
         best = {name: arrays.pop(f"best/{name}") for name in model.config.shapes}
         run = Checkpoint(identity, record["baselines"], record["log"], arrays, best)
         model.restore(arrays)
@@ -75,14 +76,6 @@ def open_run(folder: Path, identity: dict[str, Any], model: Trainable) -> Checkp
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}). Train into another folder.") from None
     return run
-
-
-def _check_identity(folder: Path, stored: dict[str, Any], identity: dict[str, Any]) -> None:
-    if changes := differences(stored, identity):
-        raise InputError(
-            f"{folder} holds a run with other settings: {'; '.join(changes[:4])}. "
-            "Repeat its command, or choose another folder."
-        )
 
 
 def _check_copies(run: Checkpoint, folder: Path, model: Trainable) -> None:

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 import prm_baselines
 from prm_agents import storage
 from prm_agents.catalogue import as_agent
+from prm_agents.policies.snapshot.config import ModelConfig
 from prm_agents.training.checkpoint import Checkpoint, open_run
 from prm_agents.training.trainable import Trainable
 from prm_env import InputError
@@ -25,6 +26,7 @@ from prm_env.atomic import write_text
 from prm_env.kernel.threads import numba_threads, thread_count
 
 LIBRARIES = ("prm-env", "numpy", "numba", "torch")
+PPO_LIBRARIES = ("stable-baselines3", "sb3-contrib")  # which train the agents of a snapshot
 
 
 class Learner(Protocol):
@@ -60,17 +62,15 @@ def run_training(
     validation: Validation,
     out: Path,
     identity: dict[str, Any],
-    *,
     command: str | None = None,
     on_stage: Callable[[Checkpoint], None] | None = None,
-    libraries: Sequence[str] = LIBRARIES,
 ) -> Checkpoint:
     """Train `model` with each learner in turn into the folder `out`, or resume the run there.
 
     Args:
         out: gets the best agent so far, `log.csv` and a checkpoint after every stage.
         identity: the settings and networks, which must match to resume.
-        command, libraries: recorded with the agent, the latter with their versions.
+        command: recorded with the agent.
         on_stage: called after every stage.
     """
     run = open_run(out, identity, model)
@@ -105,7 +105,7 @@ def run_training(
                 advance(1 / len(validation.baselines), "Baselines")
             close_stage({"phase": "start" if identity.get("start") else "untrained", "steps": 0})
         while True:
-            _publish(run, model.config, out, command, libraries)
+            _publish(run, model.config, out, command)
             if on_stage:
                 on_stage(run)
             if len(run.log) > len(stages):
@@ -130,10 +130,9 @@ def _summary(run: Checkpoint, n_stages: int) -> str:
     )
 
 
-def _publish(
-    run: Checkpoint, config: storage.AnyModelConfig, out: Path, command: str | None, libraries: Sequence[str]
-) -> None:
+def _publish(run: Checkpoint, config: storage.AnyModelConfig, out: Path, command: str | None) -> None:
     """Write the agent and the log. Both follow from the checkpoint, so a kill in between loses nothing."""
+    libraries = LIBRARIES + (PPO_LIBRARIES if isinstance(config, ModelConfig) else ())
     record = {
         "command": command,
         "settings": run.identity,

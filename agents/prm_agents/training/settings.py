@@ -3,39 +3,24 @@
 The same settings, networks and library versions give the same weights on the same kind of CPU.
 """
 
-from collections.abc import Mapping
+import tomllib
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from prm_agents.policies.coordinated.config import CENTRAL, KINDS, MAX_ROUNDS, MAX_WIDTH, TrafficModelConfig
+from prm_agents.policies.coordinated.model import CENTRAL, KINDS, MAX_ROUNDS, MAX_WIDTH, TrafficModelConfig
 from prm_agents.policies.scoring.model import MUTING, SCORING_KINDS, TDD, ScoringModelConfig
 from prm_env import InputError, checks
 from prm_env.errors import unknown
 
 MAX_SEED = 2**32 - 1
-# What a scoring agent trains on by default. Without a preset, it is the paper's layout.
-SCORING_MIX: Mapping[str, tuple[Mapping[str, Any], ...]] = {
-    MUTING: (
-        {"load_mbps": 1.2},
-        {"load_mbps": 0.6, "preset": "office", "seconds": 6.0},  # it has few cells, and so few files
-        {"load_mbps": 1.5},
-        {"load_mbps": 0.75, "preset": "office", "seconds": 6.0},
-        {"load_mbps": 1.35},
-    ),
-    TDD: (*({"load_mbps": x, "preset": "pico"} for x in (0.8, 1.0, 1.1)), {"load_mbps": 0.9}),
-}
+_CONDITIONS = tomllib.loads(Path(__file__).with_name("conditions.toml").read_text("utf-8"))
+MIX = tuple(_CONDITIONS["coordinated"])
+SCORING_MIX = {kind: tuple(mix) for kind, mix in _CONDITIONS["scoring"].items()}
 SCORING_DEFAULTS = {MUTING: {"episodes": 32_768, "rounds": 2}, TDD: {"episodes": 10_240, "rounds": 1}}
 SHORT_EPISODES = {"seconds": 3.0, "warmup_s": 0.5}  # of that training, unless it is given others
 MAX_IMITATED = 64  # episodes under traffic, whose examples must fit in memory
 STAGE = 64  # episodes of hindsight between two checkpoints
-# Arguments of the environment, each played equally often.
-MIX: tuple[Mapping[str, Any], ...] = (
-    {},
-    {"file_mb": 0.1},
-    {"delay_ms": 100},
-    {"speed_kmh": 30},
-    {"fading": False, "speed_kmh": 0},
-)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from prm_agents.training.checkpoint import Checkpoint
 from prm_agents.training.learners.imitation import ImitationLearner
 from prm_agents.training.learners.ppo import PPOLearner
-from prm_agents.training.loop import LIBRARIES, Validation, run_training
+from prm_agents.training.loop import Validation, run_training
 from prm_agents.training.settings import Training
 from prm_baselines import play
 from prm_env import InputError, environment_id, split_seeds
@@ -45,16 +45,9 @@ def train(
     demonstrations = Path(demonstrations_folder or out / "demonstrations")
     imitation = ImitationLearner(ppo.algorithm, generator, settings, demonstrations)
     ppo.stages_before = imitation.n_stages
-    return run_training(
-        ppo.model,
-        [imitation, ppo],
-        _validation(generator, settings),
-        out,
-        as_settings(settings) | {"scenario": describe(generator)},
-        command=command,
-        on_stage=on_stage,
-        libraries=(*LIBRARIES, "stable-baselines3", "sb3-contrib"),
-    )
+    identity = as_settings(settings) | {"scenario": describe(generator)}
+    validation = _validation(generator, settings)
+    return run_training(ppo.model, [imitation, ppo], validation, out, identity, command, on_stage)
 
 
 def _validation(generator: Any, settings: Training) -> Validation:

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from prm_agents.catalogue import load
-from prm_agents.policies.coordinated.config import LOCAL
-from prm_agents.policies.coordinated.model import initial_weights
+from prm_agents.policies.coordinated.model import LOCAL, initial_weights
 from prm_agents.policies.scoring import model as scoring
 from prm_agents.training.checkpoint import Checkpoint
 from prm_agents.training.learners.cloning import CloningLearner
@@ -49,15 +48,11 @@ def train(
     if any(one.get("reward", "queue") != "queue" for one in conditions):
         raise InputError('These agents learn from the files\' delay, so the reward must be "queue".')
     warn_of_shared_points(envs[0].generator)
-    described: dict[str, Any] = {
-        "scenario": [[describe(env.generator), as_settings(env.traffic)] for env in envs]
-    }
-    described |= {"patterns": [env.patterns for env in envs]} if envs[0].traffic.duplex else {}
-    described |= (
-        {"files": as_settings(traces)}
-        if any(map(len, traces := [np.ravel(one.get("files", ())) for one in conditions]))
-        else {}
-    )
+    described: dict[str, Any] = {"scenario": [[describe(e.generator), as_settings(e.traffic)] for e in envs]}
+    if envs[0].traffic.duplex:
+        described["patterns"] = [env.patterns for env in envs]
+    if any(map(len, traces := [np.ravel(one.get("files", ())) for one in conditions])):
+        described["files"] = as_settings(traces)
     first, config = load(start).stored if start else None, settings.config
     other_problem = first and config.kind in SCORING_MIX and first.config.kind != config.kind
     if first and (first.config.shapes != config.shapes or other_problem):
@@ -70,15 +65,9 @@ def train(
     else:
         learners.append(HindsightLearner(model, envs, settings))
     rival = "local" if config.kind == LOCAL else "central"
-    return run_training(
-        model,
-        learners,
-        Validation(_scorer(envs, settings.validation, problem.reference), [rival], problem.reference),
-        Path(folder),
-        as_settings(settings) | described | {"start": first and first.digest},
-        command=command,
-        on_stage=on_stage,
-    )
+    validation = Validation(_scorer(envs, settings.validation, problem.reference), [rival], problem.reference)
+    identity = as_settings(settings) | described | {"start": first and first.digest}
+    return run_training(model, learners, validation, Path(folder), identity, command, on_stage)
 
 
 def _scorer(envs: Sequence[Any], count: int, reference: str) -> Callable[[Any], dict[str, float]]:

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from prm_agents.policies.coordinated.config import LOCAL, TrafficModelConfig
 from prm_agents.policies.coordinated.graphs import Graph
-from prm_agents.policies.coordinated.model import logits
-from prm_agents.storage import Stored
+from prm_agents.policies.coordinated.model import LOCAL, TrafficModelConfig, logits
+from prm_agents.storage import StoredAgent
 from prm_env import InputError
 from prm_env.checks import Bools
 from prm_env.envs.coordinated.groups.layout import LIMIT, PLACE, GroupReports
@@ -32,7 +31,7 @@ def masks(groups: GroupReports, graph: Graph, uses: Bools, local: bool) -> Bools
 
 
 @dataclass(eq=False, repr=False)
-class TrafficAgent:
+class TrafficAgent(StoredAgent[TrafficModelConfig]):
     """Plays `CoordinatedMuting-v0`, deterministically. It reads the reports itself, so any observer will do.
 
     Attributes:
@@ -40,16 +39,9 @@ class TrafficAgent:
         local: whether each cell decides from its own view.
     """
 
-    stored: Stored[TrafficModelConfig]
-
     def __post_init__(self) -> None:
         self.local = self.stored.config.kind == LOCAL
         self._reporter: GroupReporter | None = None
-
-    @property
-    def digest(self) -> str:
-        """The SHA-256 of the weights."""
-        return self.stored.digest
 
     def reset(self, state: Any, rng: np.random.Generator | None = None) -> None:
         check_subbands(state, f"The agent {self.stored.config.kind}")
@@ -87,6 +79,3 @@ class TrafficAgent:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.stored,)
-
-    def __repr__(self) -> str:
-        return f"TrafficAgent({self.stored.config.kind})"

@@ -7,6 +7,7 @@ odds. Users and cells run along the last axis.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from prm_agents.policies.coordinated.features import (
 from prm_agents.policies.coordinated.graphs import Graph
 from prm_env.traffic.rates import MAX_EFFICIENCY
 
+CENTRAL, LOCAL = KINDS = ("coordinated", "coordinated-local")
+MAX_WIDTH, MAX_ROUNDS = 256, 64
 HOPS = 2
 _CORRECTIONS, _USER_INPUTS, _CELL_INPUTS = 6, 5, 7
 
@@ -36,23 +39,38 @@ def _pool(columns: Any, groups: Any, count: int) -> Any:
 NUMPY = Backend(np, lambda x: np.maximum(x, 0), _pool, lambda x, at: x.take(at, -1))
 
 
-def weight_shapes(width: int, rounds: int) -> dict[str, tuple[int, ...]]:
-    """Matrices are (outputs, inputs). The rounds share theirs, which are half as wide."""
-    square, half = (width, width), width // 2
-    shapes = {
-        "user": (width, len(USER_FEATURES)),
-        "cell": (width, len(CELL_FEATURES)),
-        "cell_bias": (width, 1),
-    }
-    for hop in range(HOPS):
-        shapes |= {
-            f"{name}{hop}": square for name in ("members", "victims", "cell", "served", "heard", "user")
-        }
-    shapes |= {"verdict": (_CORRECTIONS, width), "user_context": (half, width), "cell_context": (half, width)}
-    shapes |= {"band": (half, len(BAND_FEATURES)), "first": (1, half)}
-    shapes |= {"user_signs": (half, _USER_INPUTS), "user_out": (2, half)}
-    shapes |= {"cell_signs": (half, _CELL_INPUTS), "memory": (half, half), "cell_out": (2, half)}
-    return shapes | {"round_bias": (rounds, half, 1, 1), "round_gain": (rounds, 2)}
+@dataclass(frozen=True)
+class TrafficModelConfig:
+    """The architecture of such an agent.
+
+    Attributes:
+        kind: "coordinated" sees all reports, and "coordinated-local" one cell's view.
+        width: hidden units.
+        rounds: in which the cells revise their probabilities of sending.
+    """
+
+    kind: str
+    width: int
+    rounds: int
+
+    @property
+    def features(self) -> list[str]:
+        return [*USER_FEATURES, *CELL_FEATURES, *BAND_FEATURES]
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Matrices are (outputs, inputs). The rounds share theirs, which are half as wide."""
+        width, half = self.width, self.width // 2
+        shapes: dict[str, tuple[int, ...]] = {"user": (width, len(USER_FEATURES))}
+        shapes |= {"cell": (width, len(CELL_FEATURES)), "cell_bias": (width, 1)}
+        messages = "members", "victims", "cell", "served", "heard", "user"
+        shapes |= {f"{name}{hop}": (width, width) for hop in range(HOPS) for name in messages}
+        shapes |= {"verdict": (_CORRECTIONS, width)}
+        shapes |= {"user_context": (half, width), "cell_context": (half, width)}
+        shapes |= {"band": (half, len(BAND_FEATURES)), "first": (1, half)}
+        shapes |= {"user_signs": (half, _USER_INPUTS), "user_out": (2, half)}
+        shapes |= {"cell_signs": (half, _CELL_INPUTS), "memory": (half, half), "cell_out": (2, half)}
+        return shapes | {"round_bias": (self.rounds, half, 1, 1), "round_gain": (self.rounds, 2)}
 
 
 def _layer(matrix: Any, x: Any) -> Any:
@@ -86,9 +104,8 @@ def logits(w: Mapping[str, Any], g: Graph, b: Backend = NUMPY) -> Any:
     present = b.sigmoid(g.users[PRESENT] + correction[0])
     utility_weight = xp.exp(correction[1] - 0.5 * g.users[USUAL]) * present
     priority = xp.exp(correction[2] - g.users[AVERAGE])
-    active = 1 - xp.exp(
-        b.pool(xp.log(1 - 0.9999 * b.sigmoid(g.users[PRESENT] + correction[3]))[None], own, n)
-    )
+    absent = 1 - 0.9999 * b.sigmoid(g.users[PRESENT] + correction[3])
+    active = 1 - xp.exp(b.pool(xp.log(absent)[None], own, n))
     signal, rest = g.powers[0] * xp.exp(correction[4]), g.powers[-1] * xp.exp(correction[5])
     cross = xp.swapaxes(g.powers[1:-1], 0, 1)
     bands, log_fade = len(signal), xp.log(g.powers[0] + 0.1)
@@ -119,29 +136,18 @@ def logits(w: Mapping[str, Any], g: Graph, b: Backend = NUMPY) -> Any:
         inputs = xp.stack(
             [expected * 0.5 - 1, 2 * share - 1, 2 * own_uses - 1, log_fade, rate + 0 * log_fade - 1]
         )
-        weight = xp.exp(
-            _layer(w["user_out"], b.relu(_layer(w["user_signs"], inputs) + user_context)).clip(-8, 8)
-        )
-        weight = weight * (utility_weight * share)
+        hidden = b.relu(_layer(w["user_signs"], inputs) + user_context)
+        weight = xp.exp(_layer(w["user_out"], hidden).clip(-8, 8)) * (utility_weight * share)
         benefit = b.pool(weight[0] * expected, own, n)
-        harm = (
-            b.pool(((weight[1] * (own_uses + 0.05))[:, None] * loss).reshape(bands, -1), others, n) * active
-        )
+        losses = (weight[1] * (own_uses + 0.05))[:, None] * loss
+        harm = b.pool(losses.reshape(bands, -1), others, n) * active
         benefit, harm = benefit.clip(0), harm.clip(0)  # against rounding
         scale = xp.log(benefit + harm + 1e-3)
         lead = (benefit - harm) / (benefit + harm + 1e-3)
         zero = 0 * lead
-        inputs = xp.stack(
-            [
-                2 * lead,
-                scale,
-                2 * uses - 1,
-                odds * 0.2,
-                zero + 2 * lead.mean(0),
-                zero + 4 * uses.mean(0) - 2,
-                zero + scale.mean(0),
-            ]
-        )
+        by_band = 2 * lead, scale, 2 * uses - 1, odds * 0.2
+        by_cell = zero + 2 * lead.mean(0), zero + 4 * uses.mean(0) - 2, zero + scale.mean(0)
+        inputs = xp.stack([*by_band, *by_cell])
         memory = b.relu(_layer(w["cell_signs"], inputs) + _layer(w["memory"], memory) + context + bias)
         shift, sharpen = _layer(w["cell_out"], memory)
         odds = (odds * (0.4 * gain[0]) + lead * (4 * gain[1] + sharpen) + shift).clip(-20, 20)

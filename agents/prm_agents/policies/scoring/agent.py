@@ -1,6 +1,5 @@
 """A trained scoring agent as a policy."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from prm_agents.policies.scoring.features import describe_network
 from prm_agents.policies.scoring.model import TDD, ScoringModelConfig
 from prm_agents.policies.scoring.turns import decide, impose
 from prm_agents.policies.scoring.workspace import Workspace
-from prm_agents.storage import Stored
+from prm_agents.storage import StoredAgent
 from prm_env import InputError
 from prm_env.envs.coordinated.views import check_subbands
 from prm_env.envs.traffic.fade_prediction import FadePredictor
@@ -19,16 +18,8 @@ from prm_env.traffic.channel import snr_from_users
 TAPS = 8  # reports from which a fade is predicted
 
 
-@dataclass(eq=False, repr=False)
-class ScoringAgent:
+class ScoringAgent(StoredAgent[ScoringModelConfig]):
     """Plays muting or dynamic TDD, deterministically. It reads the reports, whatever the observer."""
-
-    stored: Stored[ScoringModelConfig]
-
-    @property
-    def digest(self) -> str:
-        """The SHA-256 of the weights."""
-        return self.stored.digest
 
     def reset(self, state: Any, rng: np.random.Generator | None = None) -> None:
         kind = self.stored.config.kind
@@ -72,6 +63,3 @@ class ScoringAgent:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.stored,)
-
-    def __repr__(self) -> str:
-        return f"ScoringAgent({self.stored.config.kind})"

@@ -19,7 +19,7 @@ _NAMES = ("downlink", "duplex")
 
 
 @dataclass(eq=False, repr=False)
-class Agent(Plan):
+class Agent(storage.StoredAgent[ModelConfig], Plan):
     """Plays the action with the highest logit. It reads the state itself, so any observer will do.
 
     An agent trained with `polish` chooses its whole set first, as `planning` describes.
@@ -31,16 +31,10 @@ class Agent(Plan):
             episode's seed fixes the samples.
     """
 
-    stored: storage.Stored[ModelConfig]
     samples: int = 1
 
     def __post_init__(self) -> None:
         checks.count("samples", self.samples, 1)
-
-    @property
-    def digest(self) -> str:
-        """The SHA-256 of the weights."""
-        return self.stored.digest
 
     def logits(self, state: State) -> Any:
         """One logit for each action; minus infinity where it is masked."""

@@ -37,13 +37,8 @@ def weight_shapes(columns: int, width: int, layers: int) -> dict[str, tuple[int,
             shapes |= {f"{part}{layer}_{hop}": square for part in ("own", "near", "all")}
             shapes[f"own{layer}_{hop}_bias"] = bias
     shapes |= {"head": square, "head_bias": bias, "verdict": (width, 4), "verdict_bias": (4,)}
-    return shapes | {
-        "critic": square,
-        "critic_bias": bias,
-        "value": (width, 1),
-        "value_bias": (1,),
-        "scale": (1,),
-    }
+    shapes |= {"critic": square, "critic_bias": bias, "value": (width, 1), "value_bias": (1,)}
+    return shapes | {"scale": (1,)}
 
 
 def forward(weights: Mapping[str, Any], batch: Mapping[str, Any], backend: Backend) -> tuple[Any, Any, Any]:

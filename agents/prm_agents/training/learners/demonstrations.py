@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -80,11 +81,8 @@ def collect(
         seeds = np.array(split_seeds("train", CHUNK, FIRST_SEED + first))
         if not path.exists():
             allowed = (seeds % 3 > 0) & toggles
-            pairs = [
-                demonstrate(generator, int(s), bool(t), budget, cost)
-                for s, t in zip(seeds, allowed, strict=True)
-            ]
-            made, stake = map(np.array, zip(*pairs, strict=True))
+            teach = partial(demonstrate, generator, budget=budget, cost=cost)
+            made, stake = map(np.array, zip(*map(teach, seeds.tolist(), allowed.tolist()), strict=True))
             arrays = {"seeds": seeds, "toggles": allowed, "made": made, "stake": stake.astype(np.float32)}
             tensor_file.write(path, arrays, {"recipe": stamp})
         chunks.append(_read(path, recipe, seeds))

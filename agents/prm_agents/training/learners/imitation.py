@@ -117,9 +117,8 @@ class ImitationLearner:
             for row, i in zip(odds, list(states), strict=True):
                 muted = (state := states.pop(i)).muted
                 if len(left := np.flatnonzero(demos.made[i] & ~muted)):
-                    muted[left[np.argsort(-row[left], kind="stable")[: planning.batch_size(len(left))]]] = (
-                        True
-                    )
+                    liked = left[np.argsort(-row[left], kind="stable")]
+                    muted[liked[: planning.batch_size(len(left))]] = True
                     states[i] = state.with_muted(muted)
         return _stacked(kept), len(kept)
 

@@ -7,9 +7,8 @@ import numpy as np
 import torch
 from torch.nn.functional import softplus
 
-from prm_agents.policies.coordinated.config import LOCAL
 from prm_agents.policies.coordinated.graphs import Graph
-from prm_agents.policies.coordinated.model import Backend, logits
+from prm_agents.policies.coordinated.model import LOCAL, Backend, logits
 from prm_agents.training.learners.hindsight.rollout import Experience, collect
 from prm_agents.training.loop import diverged
 from prm_agents.training.settings import STAGE, TrafficTraining
