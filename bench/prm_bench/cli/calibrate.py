@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from prm_bench.cli.running import Json
+from prm_bench.cli.running import Json, Overwrite, file
 from prm_bench.evaluation import calibration
 from prm_bench.output.text import terminal
 from prm_env.atomic import atomic_path
@@ -19,10 +19,8 @@ def calibrate(
     networks: Annotated[
         int, typer.Option(min=1, max=10_000, metavar="N", help="Networks of 570 users, for each preset.")
     ] = 200,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the distributions: .png, .svg, .pdf or .jpg.")
-    ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a file that exists.")] = False,
+    plot: Annotated[Path | None, file("Draw the distributions: .png, .svg, .pdf or .jpg.")] = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Compare the presets uma and umi with the companies' results in 3GPP's calibration."""

@@ -19,6 +19,8 @@ from prm_env.stored_settings import as_settings
 from prm_env.traffic import draw_inputs
 from prm_env.viewer import files, save_picture
 
+_TRAFFIC = "{files:,} files of {bits:,.0f} bits in {seconds:g} s"
+
 
 @task_options()
 def inspect(
@@ -61,7 +63,6 @@ def inspect(
 
 def _episode(task: Task, seed: int) -> tuple[Network, dict[str, Any] | None]:
     """The network at the start of this seed's episode, and its traffic with the number of files."""
-
     if (traffic := task.traffic) is None:
         return task.generator(seed), None
     inputs = draw_inputs(
@@ -98,7 +99,7 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         limit = "interference" if facts["transition"] < 1 else "noise"
         transition = f"{facts['transition']:.3g}: {limit} limits the network"
     given = (f"{key}={value}" for key, value in facts["arguments"].items() if key != "files")
-    traffic = filter(None, [facts["traffic"]])
+    traffic = facts["traffic"]
     carrier = f" at {facts['frequency_ghz']:g} GHz" if facts["frequency_ghz"] else ""
     return [
         ("Band", f"{facts['bandwidth_mhz']:g} MHz{carrier}; no column of a file sets this"),
@@ -108,10 +109,7 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("Neighbours of a cell", f"{facts['mean_neighbours']:.1f} on average"),
         ("Islands of neighbours", f"{facts['islands']:,}"),
         ("Environment", ", ".join([facts["environment"], *given])),
-        *[
-            ("Traffic", "{files:,} files of {bits:,.0f} bits in {seconds:g} s".format(**one))
-            for one in traffic
-        ],
+        *([("Traffic", _TRAFFIC.format(**traffic))] if traffic else []),
         ("Utility without muting", f"{facts['utility_without_muting']:.4g}"),
         ("Transition point", transition),
     ]

@@ -67,9 +67,8 @@ def report(
     elif form is Format.TEXT:
         leaderboard.show(results, shown)
     else:
-        print(
-            (leaderboard.markdown if form is Format.MARKDOWN else leaderboard.latex)(results, shown), end=""
-        )
+        write = leaderboard.markdown if form is Format.MARKDOWN else leaderboard.latex
+        print(write(results, shown), end="")
 
 
 def _report_sweep(runs: list[Path], setting: str, form: Format, out: Path | None, overwrite: bool) -> None:

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
@@ -88,8 +88,11 @@ def show_notes(task: Any, stream: TextIO | None = None) -> None:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """Yield a function that says what is going on: on a spinner in a terminal, else now and then."""
-    console, said = Console(stderr=True), time.monotonic()
+    """Yield a function that says what is going on: on a spinner in a terminal, else now and then.
+
+    Meanwhile a user's own policy prints to standard error, since standard output is for the result alone.
+    """
+    said = time.monotonic()
 
     def now_and_then(text: str) -> None:
         nonlocal said
@@ -97,8 +100,6 @@ def progress() -> Iterator[Callable[[str], None]]:
             said = time.monotonic()
             print(text, file=sys.stderr, flush=True)
 
-    if not sys.stderr.isatty():
-        yield now_and_then
-        return
-    with console.status("Starting", refresh_per_second=4) as status:
-        yield status.update
+    spinner: Any = Console(stderr=True).status("Starting", refresh_per_second=4)
+    with spinner if sys.stderr.isatty() else nullcontext() as status, redirect_stdout(sys.stderr):
+        yield status.update if status else now_and_then

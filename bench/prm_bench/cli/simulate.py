@@ -1,9 +1,7 @@
 """`prm simulate`: one policy under traffic."""
 
 import json
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -39,7 +37,6 @@ def simulate(
 
     Here --no-fading turns off the fading in time; no fade is ever frozen into the network.
     """
-
     paths = checked_paths(
         overwrite, (plot, viewer.files.PICTURE_SUFFIXES), (gif, [".gif"]), (files, [".csv"])
     )
@@ -48,16 +45,12 @@ def simulate(
     if not under_traffic(task.problem):
         raise InputError(f"The problem {name} has no traffic. prm solve plays a snapshot.")
 
-    # A user's own policy may print, and standard output is for the result alone.
-    with progress() as say, redirect_stdout(sys.stderr):
+    with progress() as say:
         say("Finding the load" if "utilisation" in task.arguments else "Starting")
         task = task.checked()
         player, reference = map(task.policy, (policy, task.problem.reference))
-        compared, frames = (
-            prm_baselines.play(reference, task.make_for(reference), seed, watch=_watcher(say)),
-            Frames(),
-        )
-        env = task.make_for(player)
+        compared = prm_baselines.play(reference, task.make_for(reference), seed, watch=_watcher(say))
+        env, frames = task.make_for(player), Frames()
         watch = _watcher(say, frames, viewer.files.MOST_FRAMES if gif else 0)
         episode = prm_baselines.play(player, env, seed, watch=watch)
         say("Writing files")
@@ -69,21 +62,19 @@ def simulate(
             viewer.save_animation(
                 frames, gif, overwrite=overwrite, progress=lambda i, n: say(f"Drawing frame {i} of {n}")
             )
-    played = as_settings(env.traffic) | (
-        {"load_mbps": None, "file_mb": None} if "files" in task.arguments else {}
-    )
-    assumed = assumptions.as_json(
-        task.conditions(), {policy: assumptions.about(task, player)}, compared.utilisation
-    )
+    played = as_settings(env.traffic)
+    if "files" in task.arguments:
+        played |= {"load_mbps": None, "file_mb": None}
+    about = {policy: assumptions.about(task, player)}
+    assumed = assumptions.as_json(task.conditions(), about, compared.utilisation)
     if as_json:
         names = [*asdict(env.metrics()), *(one.name for one in task.problem.metrics), "overloaded"]
         own, other = ({name: getattr(one, name) for name in names} for one in (episode, compared))
         result = {"version": VERSION, "problem": task.variant or name, "policy": policy, "seed": seed, **own}
         result |= {"reference": task.problem.reference, "without_muting": other, "assumptions": assumed}
-        result |= {
-            "traffic": played | {"actions": getattr(env, "actions", None), "trace": options.trace.get("path")}
-        }
-        print(json.dumps(result | {"notes": task.notes, "scenario": describe(env.generator)}))
+        played |= {"actions": getattr(env, "actions", None), "trace": options.trace.get("path")}
+        result |= {"traffic": played, "notes": task.notes, "scenario": describe(env.generator)}
+        print(json.dumps(result))
         return
     show_notes(task)
     print(summary(task.problem, policy, seed, played, episode, compared))

@@ -1,9 +1,7 @@
 """`prm solve`: one policy on one network."""
 
 import json
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,16 +11,8 @@ import typer
 import prm_baselines
 import prm_env
 from prm_baselines import Episode
-from prm_bench.cli.running import (
-    Json,
-    OnePolicy,
-    Overwrite,
-    Toggles,
-    checked_paths,
-    file,
-    progress,
-    show_notes,
-)
+from prm_bench.cli import running
+from prm_bench.cli.running import Json, OnePolicy, Overwrite, Toggles, file
 from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation import assumptions
 from prm_bench.evaluation.task import Task
@@ -66,7 +56,7 @@ def solve(
 ) -> None:
     """Run one policy on one network, and show whom it mutes and what that gains."""
     pictures = ((path, viewer.files.PICTURE_SUFFIXES) for path in (plot, schedule_plot))
-    paths = checked_paths(overwrite, *pictures, (gif, [".gif"]), (schedule, ()))
+    paths = running.checked_paths(overwrite, *pictures, (gif, [".gif"]), (schedule, ()))
     if schedule:
         check_schedule_path(schedule, overwrite=overwrite)
     if work is not None and not optimum:
@@ -84,16 +74,18 @@ def solve(
             "Schedules and their replay are for downlink networks only, not for flexible duplex."
         )
 
-    # A user's own policy may print, and standard output is for the result alone.
-    with progress() as say, redirect_stdout(sys.stderr):
+    with running.progress() as say:
         episode, frames = _play(task, player := task.policy(policy), seed, say, every_frame=gif is not None)
         assumed = assumptions.as_json(task.conditions(), {policy: assumptions.about(task, player)}, None)
         result, placed = record(episode, policy, seed) | {"assumptions": assumed}, None
-        if on_blocks:
-            say("Placing the shares on resource blocks")
-            placed, result["schedule"] = _place(episode, slots, seed, rebalance)
-        if optimum:
-            placed, result["optimum"] = _optimise(episode.network, work, slots, say)
+        try:
+            if on_blocks:
+                say("Placing the shares on resource blocks")
+                placed, result["schedule"] = _place(episode, slots, seed, rebalance)
+            if optimum:
+                placed, result["optimum"] = _optimise(episode.network, work, slots, say)
+        except GridTooCoarse as error:
+            raise InputError(str(error).replace("(slots=", "(--slots ")) from None
         say("Writing files")
         if schedule and placed:
             write_schedule(episode.network, placed, schedule, overwrite=overwrite)
@@ -108,7 +100,7 @@ def solve(
     if as_json:
         print(json.dumps(result | {"notes": task.notes, "scenario": describe(generator)}, allow_nan=False))
         return
-    show_notes(task)
+    running.show_notes(task)
     print(summary(result), *map(terminal, assumptions.lines(assumed)), sep="\n")
     for path in paths:
         print(f"Wrote {terminal(path)}")
@@ -134,8 +126,7 @@ def _play(
 def _place(episode: Episode, slots: int, seed: int, rebalance: bool) -> tuple[Schedule, dict[str, Any]]:
     """The schedule to write, and the figures to report."""
     network = episode.network
-    with _naming_the_flag():
-        placed = prm_env.schedule(network, episode.solution, slots, seed=seed)
+    placed = prm_env.schedule(network, episode.solution, slots, seed=seed)
     balanced = prm_env.rebalance(network, placed, seed=seed)
     # Blocks change the utility without muting too, so the gain must be read against these.
     plain = replayed_utilities(network, prm_env.solve(network), slots, seed)
@@ -157,8 +148,7 @@ def _optimise(
     best = prm_env.optimum(
         network, work=work, progress=lambda low, high: say(f"The optimum is from {low:.4g} to {high:.4g}")
     )
-    with _naming_the_flag():
-        placed = best.schedule(slots)
+    placed = best.schedule(slots)
     return placed, {
         "utility": best.utility,
         "bound": best.bound,
@@ -166,12 +156,3 @@ def _optimise(
         "patterns": len(best.patterns),
         "work": work,
     }
-
-
-@contextmanager
-def _naming_the_flag() -> Iterator[None]:
-    """Say which `--slots` would do, if the grid is too coarse."""
-    try:
-        yield
-    except GridTooCoarse as error:
-        raise InputError(str(error).replace("(slots=", "(--slots ")) from None

@@ -14,53 +14,29 @@ import typer
 
 from prm_agents.training import settings as known
 from prm_bench.cli.running import Toggles, show_notes
+from prm_bench.cli.scenario import panel_options, read_panels
 from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation.task import POLICY_ARGUMENTS, TRAFFIC, under_traffic
 from prm_bench.output.text import terminal
 from prm_env import InputError
 from prm_env.inputs.mixture import Mixture
 
-
-def _option(text: str, metavar: str = "N", panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
-
-
-_imitation = partial(_option, panel="Warm start by imitation")
-_traffic = partial(_option, panel="Under traffic")
 _INSTALL = 'pip install -c constraints.txt -e ".[agents]"'
-_POLICIES = "graph, or mlp as a control. Under traffic: the problem's name, or coordinated-local."
 
 
 @task_options()
+@panel_options("given", read_panels("train.toml"))
 def train(
     options: TaskOptions,
-    out: Annotated[Path, _option("The run's folder. The same command resumes it.", "DIR")],
-    policy: Annotated[str | None, _option(_POLICIES, "NAME")] = None,
-    steps: Annotated[int | None, _option("Environment steps of Maskable PPO: 65,536.")] = None,
-    seed: Annotated[int | None, _option("The seed of the whole run: 0.")] = None,
-    envs: Annotated[int | None, _option("Copies of the environment: 16.")] = None,
-    width: Annotated[int | None, _option("Units in a layer.")] = None,
-    layers: Annotated[int | None, _option("Layers: 2.")] = None,
+    given: dict[str, Any],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder. The same command resumes it.")],
     estimates: Annotated[bool, typer.Option(help="Show prices and first-order estimates.")] = True,
     toggles: Toggles = True,
-    learning_rate: Annotated[float | None, _option("The learning rate.", "RATE")] = None,
-    validation: Annotated[int | None, _option("Validation networks, for each traffic.")] = None,
-    threads: Annotated[int | None, _option("Threads of torch and of the environment: 2.")] = None,
-    mix: Annotated[str | None, _option("Train on these suites' scenarios in turn.", "SUITE,...")] = None,
-    polish: Annotated[int | None, _option("Plan the muting set, with so many tries to mend it: 0.")] = None,
-    imitate: Annotated[int | None, _imitation("Networks on which to imitate annealing, or central.")] = None,
-    passes: Annotated[int | None, _imitation("How often each is played: 2.")] = None,
-    teacher_budget: Annotated[int | None, _imitation("Annealing's solver calls for each user: 20.")] = None,
-    move_cost: Annotated[float | None, _imitation("Teach only moves worth COST / users.", "COST")] = None,
-    demonstrations: Annotated[Path | None, _imitation("Keep them here, to share among runs.", "DIR")] = None,
-    episodes: Annotated[int | None, _traffic("Episodes to learn from.")] = None,
-    rounds: Annotated[int | None, _traffic("Rounds in which cells revise their choice.")] = None,
-    start: Annotated[str | None, _traffic("Begin with this agent's weights.", "AGENT")] = None,
 ) -> None:
     """Train an agent, and keep the one that does best on validation networks."""
     # The two switches count as given only when they are turned off.
-    given = {name: value for name, value in locals().items() if value is not None and value is not True}
-
+    given |= {name: False for name, on in (("estimates", estimates), ("toggles", toggles)) if not on}
+    policy, mix, start, demonstrations = map(given.get, ("policy", "mix", "start", "demonstrations"))
     if mix and (options.suite or options.problem):
         raise InputError("--mix names the suites, so leave out --suite and --problem.")
     needed = "coordinated" if policy in known.KINDS else policy if policy in known.SCORING_MIX else None
@@ -77,7 +53,7 @@ def train(
     under_traffic_kind = known.TrafficTraining if policy in known.KINDS else known.ScoringTraining
     kind = under_traffic_kind if needed else known.Training
     own = [field.name for field in fields(kind)]
-    for name in set(given) - {*own, "options", "out", "mix", "start" if needed else "demonstrations"}:
+    for name in set(given) - {*own, "mix", "start" if needed else "demonstrations"}:
         flag = f"no-{name}" if given[name] is False else name.replace("_", "-")
         raise InputError(f"--{flag} does not apply to --policy {policy}.")
     for key in (key for key in first.stated if key in first.keywords and key not in TRAFFIC | {"patterns"}):

@@ -1,7 +1,7 @@
 """The best schedule of each network, computed once, as a series beside the policies'."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import prm_env
@@ -12,23 +12,12 @@ PROOFS = 20
 WORK = 3.0  # of a proof: about as many seconds
 
 
-@dataclass(frozen=True)
-class _BestSchedule:
-    generator: Any
-    proven: Sequence[int]
-
-    def __call__(self, seed: int) -> dict[str, Any]:
-        if seed not in self.proven:
-            return {"utility": prm_env.optimum(self.generator(seed), work=0).utility}
-        best = prm_env.optimum(self.generator(seed), work=WORK)
-        return {"utility": best.utility, "bound": best.bound}
+def _best_schedule(generator: Any, proven: Sequence[int], seed: int) -> dict[str, Any]:
+    best = prm_env.optimum(generator(seed), work=WORK if seed in proven else 0)
+    return {"utility": best.utility} | ({"bound": best.bound} if seed in proven else {})
 
 
 def series(generator: Any, seeds: Sequence[int], proofs: int) -> Series:
     """The series of best schedules. The first `proofs` networks also get a proven bound, which is slow."""
-    return Series(
-        NAME,
-        _BestSchedule(generator, seeds[:proofs]),
-        seeds,
-        {"proofs": min(proofs, len(seeds)), "work": WORK},
-    )
+    settings = {"proofs": min(proofs, len(seeds)), "work": WORK}
+    return Series(NAME, partial(_best_schedule, generator, seeds[:proofs]), seeds, settings)

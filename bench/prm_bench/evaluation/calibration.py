@@ -1,7 +1,9 @@
 """The presets against the companies' results in TR 38.901's large-scale calibration, section 7.8."""
 
+import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,16 +16,8 @@ from prm_env.checks import Floats
 USERS, PERCENTS, SLACK_DB = 570, (5, 50, 95), 0.5
 NAMES = {"uma": "UMa", "umi": "UMi"}
 MEASURES = ("Coupling gain", "SINR", "SIR")
-# 3GPP R1-165974 at 6 GHz, as a secondary source quotes it. For each of PERCENTS: the mean, the lowest and the
-# highest of 21 companies, in dB.
-COMPANIES = {
-    ("uma", "Coupling gain"): ((-150.4, -153.9, -147.5), (-120.3, -123.1, -118.1), (-86.0, -87.3, -83.4)),
-    ("uma", "SINR"): ((-9.5, -13.0, -6.8), (5.8, 5.4, 6.3), (24.7, 24.1, 25.1)),
-    ("uma", "SIR"): ((-1.0, -1.35, -0.6), (8.5, 7.8, 8.9), (25.6, 24.8, 25.9)),
-    ("umi", "Coupling gain"): ((-142.3, -146.0, -140.1), (-112.2, -114.9, -110.5), (-74.8, -77.2, -73.5)),
-    ("umi", "SINR"): ((-7.0, -10.4, -5.6), (5.5, 4.5, 6.1), (23.9, 22.8, 24.7)),
-    ("umi", "SIR"): ((-1.7, -2.0, -1.5), (7.3, 6.5, 7.8), (24.9, 23.9, 25.6)),
-}
+_QUOTED = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+COMPANIES = {(preset, measure): _QUOTED[preset][measure] for preset in NAMES for measure in MEASURES}
 Samples = dict[tuple[str, str], Floats]
 
 
@@ -69,16 +63,11 @@ def percentiles(samples: Samples) -> Iterator[Percentile]:
 
 
 def table(found: list[Percentile]) -> Table:
-    rows = [
-        [
-            NAMES[one.preset],
-            one.measure,
-            f"{one.percent}%",
-            *(f"{value:.2f}" for value in (one.ours, one.mean, one.lowest, one.highest)),
-            f"{one.outside_db:.2f} outside" if one.outside_db else "inside",
-        ]
-        for one in found
-    ]
+    rows = []
+    for one in found:
+        figures = (f"{value:.2f}" for value in (one.ours, one.mean, one.lowest, one.highest))
+        verdict = f"{one.outside_db:.2f} outside" if one.outside_db else "inside"
+        rows.append([NAMES[one.preset], one.measure, f"{one.percent}%", *figures, verdict])
     header = ["Preset", "Measure", "Percentile", "Ours", "Their mean", "Lowest", "Highest", "Range"]
     return Table("TR 38.901 at 6 GHz against 21 companies, in dB", header, rows, labels=2)
 

@@ -11,13 +11,8 @@ from prm_bench.evaluation.results import Results
 from prm_bench.output import drawing, text
 from prm_env.atomic import check_target, write_text
 
-FILES = (
-    "episodes.csv",
-    "summary.json",
-    "tables.md",
-    "tables.tex",
-    *(f"{name}.{suffix}" for name in CHARTS for suffix in ("png", "pdf")),
-)
+FILES = ["episodes.csv", "summary.json", "tables.md", "tables.tex"]
+FILES += [f"{name}.{suffix}" for name in CHARTS for suffix in ("png", "pdf")]
 
 
 def write_report(
@@ -31,8 +26,7 @@ def write_report(
     """Write `FILES` into a folder. `against` and `columns` are as in `prm report`."""
     path = {name: check_target(Path(folder) / name, overwrite=overwrite) for name in FILES}
     shown = leaderboard.tables(results, against, columns)
-    rows = results.rows.astype(object)
-    text.write_csv(path["episodes.csv"], list(rows), rows.itertuples(index=False), overwrite=overwrite)
+    text.write_frame(path["episodes.csv"], results.rows, overwrite=overwrite)
     summary = json.dumps(leaderboard.as_json(results, against), indent=2, allow_nan=False)
     write_text(path["summary.json"], summary + "\n", overwrite=overwrite)
     write_text(path["tables.md"], leaderboard.markdown(results, shown), overwrite=overwrite)

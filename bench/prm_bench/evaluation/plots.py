@@ -44,11 +44,8 @@ def quality_against_cost(results: Results) -> Figure:
     for name, one in results.summaries.items():
         if (spent := one.means[cost.name]) is None:
             continue
-        look = drawing.style(results.policies.index(name))
-        look.update(linestyle="none", markersize=8)
-        if one.gain.low is not None and one.gain.high is not None:
-            axes.vlines(spent * cost.scale, one.gain.low, one.gain.high, color=look["color"], linewidth=1.2)
-        axes.plot(spent * cost.scale, one.gain.value, label=f" {name}", **look)
+        look = drawing.style(results.policies.index(name)) | {"linestyle": "none", "markersize": 8}
+        drawing.estimates(axes, {spent * cost.scale: one.gain}, name, look)
     drawing.logarithmic(axes, "x")
     axes.set(xlabel=f"{cost.label} (mean)", ylabel=f"{gain_title(results)} (95% interval)")
     return _finished(figure, axes, results)

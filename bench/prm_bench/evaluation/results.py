@@ -1,9 +1,9 @@
 """A benchmark's results, and the statistics drawn from them."""
 
 import os
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -122,9 +122,8 @@ class Results:
         except InputError:
             if not (stored := self.settings.get("problem")):
                 raise
-            return Problem(
-                **stored | {"env": "", "metrics": tuple(Metric(**one) for one in stored["metrics"])}
-            )
+            metrics = tuple(Metric(**one) for one in stored["metrics"])
+            return Problem(**stored | {"env": "", "metrics": metrics})
 
     @property
     def measures(self) -> dict[str, Metric]:
@@ -140,8 +139,14 @@ class Results:
         names = dict.fromkeys([*(one.name for one in self.problem.metrics), *TIMES, *self.measures])
         names |= dict.fromkeys(name for name in TRAFFIC_FIGURES if any(name in row for row in rows))
         score = self.problem.score.name
-        for row in rows:
-            _check_numbers(row, names, score)
+        for row, name in product(rows, names):
+            value = row.get(name)
+            valid = isinstance(value, int | float) and (name != score or 0 < value < np.inf)
+            if value is not None and not valid:
+                raise InputError(
+                    f"The journal is damaged: {name} of {row['policy']} at seed {row['seed']} is "
+                    f"{value!r:.24}. Delete that line of journal.jsonl, and run again."
+                )
         frame = pd.DataFrame(rows, columns=["policy", "seed", *names, "error"])
         reference = frame[frame["policy"] == self.problem.reference].set_index("seed")[score]
         frame.insert(3, "gain", frame[score] / frame["seed"].map(reference))
@@ -225,15 +230,14 @@ class Results:
         means = rows.drop(columns=["policy", "seed", "gain", "error"]).astype(float).mean(skipna=False)
         means = means.drop([one.name for one in REPLAYS], errors="ignore")
         means[problem.score.name] = np.exp(np.log(table[policy]).mean())
+        shortfall = statistics.geometric_mean(self.shortfalls()[policy].dropna())
         return Summary(
             policy=policy,
             networks=len(gain),
             gain=statistics.geometric_mean(gain),
             interquartile_gain=statistics.interquartile_mean(gain),
             fifth_percentile_gain=statistics.percentile(gain, 50 - 45 * _sign(problem.score)),
-            gap=statistics.geometric_mean(self.shortfalls()[policy].dropna()).map(
-                lambda factor: 1 - 1 / factor
-            ),
+            gap=shortfall.map(lambda factor: 1 - 1 / factor),
             replayed=replays[0].ratio if replays[0] else None,
             rebalanced=replays[1].ratio if replays[1] else None,
             share=statistics.geometric_mean(share) if len(share) else None,
@@ -248,18 +252,6 @@ def problem_record(problem: Problem) -> dict[str, Any]:
     """What a run keeps of its problem, so that it can be read where the problem's code is absent."""
     kept = {name: getattr(problem, name) for name in ("name", "env_id", "reference", "rival", "cost")}
     return kept | {"metrics": [asdict(one) for one in problem.metrics]}
-
-
-def _check_numbers(row: dict[str, Any], names: Iterable[str], score: str) -> None:
-    for name in names:
-        value = row.get(name)
-        if value is not None and not (
-            isinstance(value, int | float) and (name != score or 0 < value < np.inf)
-        ):
-            raise InputError(
-                f"The journal is damaged: {name} of {row['policy']} at seed {row['seed']} is {value!r:.24}. "
-                "Delete that line of journal.jsonl, and run again."
-            )
 
 
 def _sign(metric: Metric) -> int:

@@ -31,9 +31,8 @@ class Estimate:
 
     def __format__(self, spec: str) -> str:
         spec = spec or ".2f"
-        return f"{self.value:{spec}}" + (
-            "" if self.low is None else f" [{self.low:{spec}}, {self.high:{spec}}]"
-        )
+        interval = "" if self.low is None else f" [{self.low:{spec}}, {self.high:{spec}}]"
+        return f"{self.value:{spec}}{interval}"
 
 
 def bootstrap(statistic: Callable[..., Any], *samples: ArrayLike) -> Estimate:

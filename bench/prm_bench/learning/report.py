@@ -50,15 +50,13 @@ class LearningReport:
         seeds, self.score = split_seeds(settings["split"], settings["networks"]), problem.score
         self.settings, self.title = settings, run_title(settings, problem)
         self.label = f"{self.score.heading} × {problem.reference}"
-        reference = [row.get(self.score.name) for row in record.values(problem.reference).values()]
+        played = record.values(problem.reference).values()
+        reference = [row.get(self.score.name) for row in played]
         if not any(reference):
             raise InputError(
                 "No file arrives in any of the networks. Raise the load, or lengthen the episodes."
             )
-
-        used = [
-            row["utilisation"] for row in record.values(problem.reference).values() if "utilisation" in row
-        ]
+        used = [row["utilisation"] for row in played if "utilisation" in row]
         policies = {name: one.get("about") for name, one in record.series.items()}
         self.assumptions = assumptions.as_json(settings, policies, float(np.mean(used)) if used else None)
 

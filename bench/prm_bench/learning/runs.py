@@ -89,7 +89,10 @@ def learning_curves(
         running: `out`, `jobs`, `ray`, `redo` and `progress`, as in `benchmark`.
     """
     task = env_id if isinstance(env_id, Task) else resolve_task(problem=env_id, keywords=arguments)
-    task, limit = _without_time_limit(task)
+    kept, stated = dict(task.arguments), {key: one for key, one in task.stated.items() if key != TIME_LIMIT}
+    steps = kept.pop(TIME_LIMIT, None)
+    limit = {} if steps is None else {TIME_LIMIT: checks.count(TIME_LIMIT, steps, 1)}
+    task = replace(task, arguments=kept, stated=stated)
     problem, scored = task.problem, split_seeds(split, checks.count("networks", networks, 1, 10**4))
     points, runs = checks.count("points", points, 1, 1000), range(checks.count("seeds", seeds, 1, 1000))
     task = task.checked(stored := runner.stored_settings(running.get("out"), KIND))
@@ -111,14 +114,3 @@ def learning_curves(
         keywords = gymnasium.spec(task.env_id).kwargs | dict(task.stated)
         settings = {"environment": task.env_id, "arguments": plain(keywords), "problem": problem.name}
     return runner.run(KIND, settings | {"split": split, "networks": len(scored)}, series, **running)
-
-
-def _without_time_limit(task: Task) -> tuple[Task, dict[str, Any]]:
-    arguments, stated = dict(task.arguments), dict(task.stated)
-    stated.pop(TIME_LIMIT, None)
-    limit = (
-        {TIME_LIMIT: checks.count(TIME_LIMIT, steps, 1)}
-        if (steps := arguments.pop(TIME_LIMIT, None)) is not None
-        else {}
-    )
-    return replace(task, arguments=arguments, stated=stated), limit

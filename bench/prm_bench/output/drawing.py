@@ -88,15 +88,8 @@ def legend(figure: Figure, axes: Sequence[Axes], columns: int = 3) -> None:
     if not entries:
         return
     # Matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
-    blanks = [" "] * len(entries)
-    box = figure.legend(
-        list(entries.values()),
-        blanks,
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        handlelength=3.2,
-    )
+    look: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "handlelength": 3.2}
+    box = figure.legend(list(entries.values()), [" "] * len(entries), ncols=columns, **look)
     for shown, label in zip(box.get_texts(), entries, strict=True):
         shown.set(text=label if len(label) <= 48 else f"…{label[-47:]}", parse_math=False, fontsize=9)
 

@@ -11,14 +11,7 @@ from rich.text import Text
 from prm_bench.output import text
 
 MISSING = "-"
-_SYMBOLS = {
-    "µ": r"$\mu$",
-    "×": r"$\times$",
-    "∞": r"$_\infty$",
-    "≥": r"$\geq$",
-    "≤": r"$\leq$",
-    "θ": r"$\theta$",
-}
+_SYMBOLS = {"µ": r"\mu", "×": r"\times", "∞": r"_\infty", "≥": r"\geq", "≤": r"\leq", "θ": r"\theta"}
 
 
 @dataclass(frozen=True)
@@ -66,4 +59,4 @@ def _markdown(cell: str) -> str:
 
 
 def _latex(cell: str) -> str:
-    return "".join(_SYMBOLS.get(char, char) for char in text.latex(cell))
+    return "".join(f"${_SYMBOLS[char]}$" if char in _SYMBOLS else char for char in text.latex(cell))

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from numbers import Real
+from typing import Any
 
 from prm_env.atomic import write_text
 
@@ -56,6 +57,11 @@ def write_csv(
     """Write `csv_text` atomically in UTF-8. Excel needs a byte-order mark for anything past ASCII."""
     text = csv_text(header, rows)
     write_text(path, text if text.isascii() else "\ufeff" + text, overwrite=overwrite)
+
+
+def write_frame(path: str | os.PathLike[str], frame: Any, *, overwrite: bool = False) -> None:
+    """`write_csv` for a pandas table, without its index."""
+    write_csv(path, list(frame), frame.astype(object).itertuples(index=False), overwrite=overwrite)
 
 
 def _csv_field(value: object) -> object:

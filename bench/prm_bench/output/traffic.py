@@ -10,7 +10,6 @@ import numpy as np
 from prm_bench.output.text import terminal, write_csv
 from prm_env import Problem
 from prm_env.envs.tdd.metrics import mixed_percentiles
-from prm_env.traffic import Files
 from prm_env.traffic.metrics import MOST_EXTRAPOLATED
 
 VERSION = 1
@@ -72,21 +71,18 @@ class Frames(Sequence[Any]):
     """An episode's frames, which share one table of files instead of each holding a copy."""
 
     def __init__(self) -> None:
-        self._frames: list[tuple[Any, int, Any]] = []
+        self._frames: list[tuple[Any, int, Any, Any]] = []
 
     def append(self, frame: Any) -> None:
-        self._files: Files = frame.files
-        waiting = np.flatnonzero(np.isinf(frame.files.finish))
-        started = waiting[frame.files.left[waiting] < frame.files.bits[waiting]]
-        self._frames.append(
-            (replace(frame, files=None), len(frame.files), (started, frame.files.left[started]))
-        )
+        self._files = files = frame.files
+        started = np.flatnonzero(np.isinf(files.finish) & (files.left < files.bits))
+        self._frames.append((replace(frame, files=None), len(files), started, files.left[started]))
 
     def __len__(self) -> int:
         return len(self._frames)
 
     def __getitem__(self, index: Any) -> Any:
-        frame, count, (started, rest) = self._frames[index]
+        frame, count, started, rest = self._frames[index]
         files = self._files[:count]
         waiting = files.finish > frame.time + 1e-9
         left = files.bits * waiting

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from prm_baselines.successive import DEFAULT_CANDIDATES
@@ -111,7 +110,10 @@ def utility_by_distance(record: Record) -> Drawn:
     data = pd.DataFrame(rows).astype({"low": float, "high": float})
     figure, (left, right) = drawing.panels(1, 2, (9.5, 4.8))
     for index, label in enumerate([*DUPLEX.values(), *RATIOS]):
-        _banded(right if label in RATIOS else left, data[data["curve"] == label], label, index)
+        axes, look = right if label in RATIOS else left, drawing.style(index)
+        x, value, low, high = data[data["curve"] == label][["distance", "value", "low", "high"]].to_numpy().T
+        axes.plot(x, value, label=label, **look)
+        axes.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
     for axes in (left, right):
         axes.set(xlabel="Inter-cell traffic distance (0 to √2)", xticks=DISTANCES)
     left.set(ylabel="Mean utility (rate / demand, worst user)", ylim=(0, None))
@@ -120,11 +122,3 @@ def utility_by_distance(record: Record) -> Drawn:
     figure.suptitle("Bands are 95% intervals", fontsize=10)
     drawing.legend(figure, [left, right], 4)
     return figure, data
-
-
-def _banded(axes: Axes, curve: pd.DataFrame, label: str, index: int) -> None:
-    look = drawing.style(index)
-    axes.plot(curve["distance"], curve["value"], label=label, **look)
-    axes.fill_between(
-        curve["distance"], curve["low"], curve["high"], color=look["color"], alpha=0.18, linewidth=0
-    )

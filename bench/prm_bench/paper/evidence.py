@@ -1,7 +1,8 @@
 """The reproduction's tables: claims, sensitivity, the trigger's misses, and the check of the solver."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from prm_bench.evaluation import statistics
 from prm_bench.output.tables import MISSING, Table
 from prm_bench.paper import claims
 from prm_bench.paper.claims import Finding
-from prm_bench.paper.plan import DISTANCES, ENDS, USERS, VARIATIONS, Variation, series_name
+from prm_bench.paper.plan import DISTANCES, ENDS, USERS, VARIATIONS, series_name
 from prm_bench.paper.sample import frame
 from prm_bench.runner import Record
 
@@ -71,17 +72,11 @@ def sensitivity(record: Record) -> Evidence:
     return Evidence("sensitivity", tables, pd.DataFrame(data))
 
 
-def _experiments() -> Iterator[tuple[Variation | None, float]]:
-    yield from ((None, point) for point in (*USERS, *DISTANCES))
-    for variation in VARIATIONS:
-        if variation.method.trigger and variation.method.muting:
-            yield from ((variation, point) for point in (USERS[0], *ENDS))
-
-
 def trigger_misses(record: Record) -> Evidence:
     """How often the trigger stays off although muting would have added more than 10%."""
     rows, data = [], []
-    for variation, point in _experiments():
+    triggered = [one for one in VARIATIONS if one.method.trigger and one.method.muting]
+    for variation, point in [*product([None], USERS + DISTANCES), *product(triggered, (USERS[0], *ENDS))]:
         values = frame(record, series_name(variation, point))
         if values.empty:
             continue
@@ -93,19 +88,11 @@ def trigger_misses(record: Record) -> Evidence:
             parts["missed_with_first_order"] = off & (best > MISSED_GAIN * values["none"])
         estimates = {name: statistics.proportion(events) for name, events in parts.items()}
         medians = values[["transition", "noise_load", "eigenvalue"]].median()
-        data.append(
-            {
-                "experiment": experiment,
-                "change": variation.label if variation else "",
-                "networks": len(values),
-            }
-            | {f"median_{name}": value for name, value in medians.items()}
-            | {
-                name + suffix: value
-                for name, one in estimates.items()
-                for suffix, value in (("", one.value), ("_low", one.low), ("_high", one.high))
-            }
-        )
+        row = {"experiment": experiment, "change": variation.label if variation else "", "networks": len(off)}
+        row |= medians.add_prefix("median_").to_dict()
+        for name, one in estimates.items():
+            row |= {name: one.value, f"{name}_low": one.low, f"{name}_high": one.high}
+        data.append(row)
         if variation is None:
             percents = (f"{one.map(lambda part: 100 * part):.1f}" for one in estimates.values())
             rows.append([experiment, *(f"{value:.2f}" for value in medians), *percents])
@@ -115,19 +102,15 @@ def trigger_misses(record: Record) -> Evidence:
 
 
 def cross_check(record: Record) -> Evidence:
-    data = [
-        {"kind": kind, "quantity": quantity, "networks": len(errors), "largest_difference": errors.max()}
-        for kind in ("downlink", "duplex")
-        for quantity, errors in frame(record, f"check/{kind}").items()
-    ]
-    rows = [
-        [one["quantity"], one["kind"], str(one["networks"]), f"{one['largest_difference']:.0e}"]
-        for one in data
-    ]
+    rows, data = [], []
+    for kind in ("downlink", "duplex"):
+        for quantity, errors in frame(record, f"check/{kind}").items():
+            count, worst = len(errors), errors.max()
+            data.append({"kind": kind, "quantity": quantity, "networks": count, "largest_difference": worst})
+            rows.append([quantity, kind, str(count), f"{worst:.0e}"])
     header = ["Quantity", "Kind", "Networks", "Largest relative difference"]
-    return Evidence(
-        "check", [Table("The kernel against the reference solver", header, rows, 2)], pd.DataFrame(data)
-    )
+    table = Table("The kernel against the reference solver", header, rows, 2)
+    return Evidence("check", [table], pd.DataFrame(data))
 
 
 def networks(record: Record) -> Evidence:

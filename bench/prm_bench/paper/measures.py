@@ -62,10 +62,8 @@ class Protocols:
             return play(make(name, **options), env, seed, network=network)
 
         chosen = episode("successive", trigger=method.trigger)
-        played = {
-            "successive": chosen,
-            "interference": episode("successive-interference", trigger=method.trigger),
-        }
+        by_interference = episode("successive-interference", trigger=method.trigger)
+        played = {"successive": chosen, "interference": by_interference}
         limits = prm_env.limits(network, solver=solver)
         transition = _finite(limits.transition)
         values |= {"transition": transition, "noise_load": limits.noise_load, "eigenvalue": limits.eigenvalue}
@@ -95,9 +93,8 @@ class Curves:
 
     def __call__(self, seed: int) -> dict[str, Any]:
         network = self.generator(seed)
-        muted = play(
-            make("successive"), resolve_task(generator=self.generator).make(), seed, network=network
-        ).muted
+        env = resolve_task(generator=self.generator).make()
+        muted = play(make("successive"), env, seed, network=network).muted
         values: dict[str, Any] = {"by_count": utility_by_count(network).tolist(), "count": int(muted.sum())}
         for name, users in (("none", None), ("successive", muted)):
             curve = prm_env.budget_curve(network, BUDGETS, users)

@@ -1,8 +1,11 @@
 """What a reproduction measures: the paper's experiments, and variations of what the paper leaves open."""
 
+import tomllib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from prm_baselines import Policy
@@ -52,47 +55,12 @@ class Variation:
     method: Method = field(default_factory=Method)
     downlink: bool = True
     duplex: bool = True
-    uplink_boost_db: float = 0
+    uplink_boost_db: float = 0  # raises the uplink's target power P0
 
 
-def _duplex(name: str, label: str, settings: Mapping[str, Any], **method: Any) -> Variation:
-    return Variation(name, label, settings, Method(**method), downlink=False)
-
-
-_ISOLATED = {"isolation_db": 100}
-
-VARIATIONS = (
-    Variation("default", "No change", method=Method(first_order=True)),
-    *(
-        Variation(f"loss-{db}", f"Penetration loss {db} dB", {"penetration_loss_db": db})
-        for db in (10, 20, 30)
-    ),
-    *(Variation(f"neighbours-{n}", f"{n} neighbours", {"n_neighbours": n}) for n in (2, 4, 12)),
-    Variation("after-fading", "Association after fading", {"associate_after_fading": True}),
-    Variation("no-fading", "No fading", {"fading": False}),
-    *(Variation(f"tilt-{deg}", f"Tilt {deg}°", {"tilt_deg": deg}) for deg in (6, 15)),
-    Variation("tilt-15-loss-20", "Tilt 15°, loss 20 dB", {"tilt_deg": 15, "penetration_loss_db": 20}),
-    *(_duplex(f"isolation-{db}", f"Isolation {db} dB", {"isolation_db": db}) for db in (0, 15, 60)),
-    # The rest look for the causes of claims that fail.
-    *(
-        Variation(f"candidates-{n}", f"{n} candidates", method=Method(candidates=n), duplex=False)
-        for n in (8, 16)
-    ),
-    _duplex("no-trigger", "No trigger", {}, trigger=False),
-    _duplex("no-trigger-isolation-0", "No trigger, isolation 0 dB", {"isolation_db": 0}, trigger=False),
-    Variation("louder-uplink", "Uplink target 20 dB higher", downlink=False, uplink_boost_db=20),
-    _duplex("fix-quarter", "FIX gives the uplink a quarter", {}, uplink_ratio=0.25, muting=False),
-    _duplex(
-        "fix-quarter-isolated", "A quarter, isolation 100 dB", _ISOLATED, uplink_ratio=0.25, muting=False
-    ),
-    _duplex(
-        "loss-30-isolated",
-        "Loss 30 dB, isolation 100 dB",
-        _ISOLATED | {"penetration_loss_db": 30},
-        muting=False,
-    ),
-    _duplex("starts-50", "50 starts", {}, starts=50, muting=False),
-    _duplex("nested", "Nested SAFP", {}, nested=True, muting=False),
+VARIATIONS = tuple(
+    Variation(name, **table | {"method": Method(**table.get("method", {}))})
+    for name, table in tomllib.loads(Path(__file__).with_name("variations.toml").read_text("utf-8")).items()
 )
 
 
@@ -104,15 +72,13 @@ def series_name(variation: Variation | None, point: float) -> str:
 
 def plan(settings: Mapping[str, Any], sizes: Sizes, split: str, strong: Mapping[str, Policy]) -> list[Series]:
     """Every series, for the scenario that `settings` describe. `strong` are the policies of figure 5b."""
+    seeds = partial(split_seeds, split)
 
     def protocols(variation: Variation | None, point: float, count: int) -> Series:
         generator = _generator({**settings, **(variation.settings if variation else {})}, point)
         method = variation.method if variation else Method()
         known = {"scenario": describe(generator), "method": as_settings(method)}
         return Series(series_name(variation, point), Protocols(generator, method), seeds(count), known)
-
-    def seeds(count: int) -> range:
-        return split_seeds(split, count)
 
     downlink = {users: _generator(settings, users) for users in USERS}
     series = [
@@ -123,7 +89,9 @@ def plan(settings: Mapping[str, Any], sizes: Sizes, split: str, strong: Mapping[
     ]
     for variation in VARIATIONS:
         if variation.uplink_boost_db:
-            radio = _with_uplink_boost(downlink[USERS[0]], variation.uplink_boost_db)
+            radio = dict(describe(downlink[USERS[0]])["radio"])
+            for kind in ("macro", "pico"):
+                radio[kind]["uplink_p0_dbm"] += variation.uplink_boost_db
             variation = replace(variation, settings={"radio": radio})
         if variation.downlink:
             series.append(protocols(variation, USERS[0], sizes.study[0]))
@@ -131,18 +99,9 @@ def plan(settings: Mapping[str, Any], sizes: Sizes, split: str, strong: Mapping[
             series += [protocols(variation, distance, sizes.study[1]) for distance in ENDS]
     for name, policy in strong.items():
         for users, count in zip(USERS, sizes.strong, strict=True):
-            series.append(
-                Trial(resolve_task(generator=downlink[users]), policy).series(f"{name}/{users}", seeds(count))
-            )
+            trial = Trial(resolve_task(generator=downlink[users]), policy)
+            series.append(trial.series(f"{name}/{users}", seeds(count)))
     return series
-
-
-def _with_uplink_boost(generator: Generator, boost_db: float) -> dict[str, Any]:
-    """The generator's radio constants, with the uplink's target power P0 raised by `boost_db`."""
-    radio = describe(generator)["radio"]
-    for kind in ("macro", "pico"):
-        radio[kind]["uplink_p0_dbm"] += boost_db
-    return dict(radio)
 
 
 def _generator(settings: Mapping[str, Any], point: float) -> Generator:

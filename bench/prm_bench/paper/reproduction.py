@@ -6,8 +6,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from prm_bench import runner
 from prm_bench.evaluation.identity import networks_identity
 from prm_bench.evaluation.policies import resolve
@@ -109,17 +107,11 @@ def _write(result: Reproduction, folder: Path) -> None:
     for name, draw in FIGURES.items():
         if drawn := draw(result.record):
             drawing.save(drawn[0], folder / name, overwrite=True)
-            _write_csv(folder / f"{name}.csv", drawn[1])
+            text.write_frame(folder / f"{name}.csv", drawn[1], overwrite=True)
     for part in result.evidence.values():
         if not part.data.empty:
-            _write_csv(folder / f"{part.name}.csv", part.data)
+            text.write_frame(folder / f"{part.name}.csv", part.data, overwrite=True)
     tables = [table for part in result.evidence.values() for table in part.tables]
-    closing = "\n".join(map(text.markdown, result.remarks())) + "\n"
-    write_text(
-        folder / "tables.md", "\n".join([*(table.markdown() for table in tables), closing]), overwrite=True
-    )
+    parts = [*(table.markdown() for table in tables), *map(text.markdown, result.remarks())]
+    write_text(folder / "tables.md", "\n".join(parts) + "\n", overwrite=True)
     write_text(folder / "tables.tex", "\n".join(table.latex() for table in tables), overwrite=True)
-
-
-def _write_csv(path: Path, data: pd.DataFrame) -> None:
-    text.write_csv(path, list(data), data.astype(object).itertuples(index=False), overwrite=True)

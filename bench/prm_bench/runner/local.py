@@ -22,9 +22,8 @@ def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[Row, None, None]:
     if jobs == 1:
         yield from (attempt(series, seed) for series, seed in tasks)
         return
-    pickles = {
-        name: pickle_series(series) for name, series in {series.name: series for series, _ in tasks}.items()
-    }
+    by_name = {series.name: series for series, _ in tasks}
+    pickles = {name: pickle_series(series) for name, series in by_name.items()}
     left = {(series.name, seed): pickles[series.name] for series, seed in tasks}
     while left:
         try:

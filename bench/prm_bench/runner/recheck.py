@@ -27,15 +27,10 @@ def recheck(record: Record, series: Sequence[Series], measure: Callable[[list[Ta
     tasks = []
     for name, one in by_name.items():
         seeds = list(record.values(name))
-        count = (
-            len(seeds) if name in suspect else min(MOST_SAMPLES, math.ceil(len(seeds) / ROWS_FOR_A_SAMPLE))
-        )
+        sample = min(MOST_SAMPLES, math.ceil(len(seeds) / ROWS_FOR_A_SAMPLE))
+        count = len(seeds) if name in suspect else sample
         tasks += [(one, seeds[i]) for i in np.linspace(0, len(seeds) - 1, count).round().astype(int)]
-    changed = None
-    for row in measure(tasks):
-        if _change(record.rows[row.series, row.seed], row):
-            changed = row
-            break
+    changed = next((row for row in measure(tasks) if _change(record.rows[row.series, row.seed], row)), None)
     if changed is None:
         return
     name, seed = changed.series, changed.seed

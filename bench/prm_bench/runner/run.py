@@ -90,14 +90,5 @@ def with_progress(rows: Iterable[Any], done: int, total: int, show: bool, what: 
     if show and done:
         print(f"Resuming: {done:,} of {total:,} results are already there.", file=sys.stderr)
     pause = 0.5 if sys.stderr.isatty() else SECONDS_BETWEEN_LINES
-    return tqdm(
-        rows,
-        what,
-        total=total,
-        initial=done,
-        leave=False,
-        mininterval=pause,
-        miniters=1,
-        delay=pause,
-        disable=not show,
-    )
+    pace: dict[str, Any] = {"mininterval": pause, "miniters": 1, "delay": pause}
+    return tqdm(rows, what, total=total, initial=done, leave=False, disable=not show, **pace)

@@ -14,6 +14,8 @@ from threadpoolctl import ThreadpoolController
 
 from prm_env.kernel.threads import numba_threads
 
+_pools = cache(ThreadpoolController)
+
 
 @dataclass(frozen=True)
 class Series:
@@ -54,7 +56,8 @@ class Row:
 def attempt(series: Series, seed: int) -> Row:
     """Measure once. An exception becomes part of the row, so that it costs no other result."""
     try:
-        with _one_thread():
+        # On one thread of Numba and BLAS, neither results nor times depend on a worker's cores.
+        with numba_threads(1), _pools().limit(limits=1):
             return Row(series.name, seed, series.measure(seed))
     except (Exception, SystemExit) as error:
         return failure(series.name, seed, error)
@@ -80,15 +83,3 @@ def seeded_globals(seed: int) -> Iterator[None]:
     finally:
         random.setstate(python)
         np.random.set_state(numpy)
-
-
-@cache
-def _pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Limit Numba and BLAS to one thread, so that neither results nor times depend on a worker's cores."""
-    with numba_threads(1), _pools().limit(limits=1):
-        yield

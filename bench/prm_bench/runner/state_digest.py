@@ -137,11 +137,8 @@ def _function_parts(function: Any) -> Iterator[Any]:
         for scope in scopes:
             for value in (scope[name] for name in names if name in scope):
                 yield value
-                if (
-                    inspect.ismodule(value)
-                    and is_user_module(value.__name__)
-                    and all(vars(value) is not s for s in scopes)
-                ):
+                own = inspect.ismodule(value) and is_user_module(value.__name__)
+                if own and all(vars(value) is not seen for seen in scopes):
                     scopes.append(vars(value))
 
 

@@ -120,7 +120,10 @@ def opened(
         _add_series(record, series, redo, folder, None)
         yield record, record.add
         return
-    _check_folder(folder)
+    check_target(folder / MANIFEST, overwrite=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / MANIFEST).exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+        raise InputError(f"{folder} holds other files and no run to resume. Choose a new or empty folder.")
     path = folder / JOURNAL
     with ExitStack() as stack:
         alone = stack.enter_context(locked(folder))
@@ -196,13 +199,6 @@ def _add_series(
     record.series.update({one.name: _as_json(one.settings) for one in series})
     if (here := _platform()) not in record.platforms:
         record.platforms.append(here)
-
-
-def _check_folder(folder: Path) -> None:
-    check_target(folder / MANIFEST, overwrite=True)
-    folder.mkdir(parents=True, exist_ok=True)
-    if not (folder / MANIFEST).exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
-        raise InputError(f"{folder} holds other files and no run to resume. Choose a new or empty folder.")
 
 
 @contextmanager

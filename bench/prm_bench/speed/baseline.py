@@ -54,6 +54,5 @@ class DenseBaseline:
             previous, (share, _) = share, self._fixed_point(self._with_overlap(share), share)
             if np.abs(share - previous).max() <= TOLERANCE:
                 break
-        return float(
-            (share * np.log1p(1 / (self._with_overlap(share) @ share + self.noise)) / self.need).min()
-        )
+        rate = share * np.log1p(1 / (self._with_overlap(share) @ share + self.noise))
+        return float((rate / self.need).min())

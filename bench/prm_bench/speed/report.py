@@ -9,7 +9,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from prm_bench.output.tables import MISSING, Table
-from prm_bench.speed import presets, scaling, steps, traffic
+from prm_bench.speed import scaling, steps, traffic
 from prm_bench.speed.timing import Effort, Ratio
 from prm_env.errors import unknown
 from prm_env.kernel.threads import numba_threads
@@ -20,7 +20,7 @@ PARTS = {
     "startup": scaling.startup,
     "solvers": steps.solvers,
     "schedule": steps.schedules,
-    "presets": presets.presets,
+    "presets": steps.presets,
     "traffic": traffic.traffic,
     "forms": traffic.forms,
     "traffic-growth": traffic.growth,

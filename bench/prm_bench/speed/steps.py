@@ -41,14 +41,11 @@ def solvers(effort: Effort) -> Iterator[Ratio]:
 
     network = prm_env.Scenario()(prm_env.split_seeds("validation", 1)[0])
     sets = np.zeros((256 if effort.quick else 2048, network.n_users), bool)
-    sets[:, np.argsort(-prm_env.limits(network).share)[:14]] = (
-        np.random.default_rng(0).random((len(sets), 14)) < 0.5
-    )
+    candidates = np.argsort(-prm_env.limits(network).share)[:14]
+    sets[:, candidates] = np.random.default_rng(0).random((len(sets), 14)) < 0.5
     prm_env.score_sets(network, sets[:1])
-    full, pruned = in_turns(
-        effort.rounds,
-        *(partial(seconds, partial(prm_env.score_sets, network, sets, best_only=b)) for b in (False, True)),
-    )
+    scorers = (partial(prm_env.score_sets, network, sets, best_only=best) for best in (False, True))
+    full, pruned = in_turns(effort.rounds, *(partial(seconds, one) for one in scorers))
     detail = f"{duration(full / len(sets))} / {duration(pruned / len(sets))} a set"
     yield Ratio("score_sets, in full / abandoning", detail, full / pruned)
 
@@ -66,6 +63,17 @@ def schedules(effort: Effort) -> Iterator[Ratio]:
 
     step, both = in_turns(effort.rounds, work.step, replay)
     yield time_ratio("Schedule and replay / step, 200 users", both, step, ("≤", 500))
+
+
+def presets(effort: Effort) -> Iterator[Ratio]:
+    """Resets against those of the default scenario, whose 45 sectors and 12 picos make as many links."""
+    for duplex, users in ((False, 200), (False, 570), (True, 200))[: 1 if effort.quick else None]:
+        scenarios = ({"n_picos": 12}, {"preset": "uma"}, {"preset": "umi"})
+        works = [Workload(effort.networks, duplex, 0, n_users=users, **own) for own in scenarios]
+        default, *others = in_turns(2 * effort.rounds, *(work.reset for work in works))
+        for name, time in zip(("UMa", "UMi"), others, strict=True):
+            measure = f"{'Duplex reset' if duplex else 'Reset'}, {name} / default, {users} users"
+            yield Ratio(measure, f"{duration(time)} / {duration(default)}", time / default, ("≤", 3))
 
 
 def arithmetic(effort: Effort) -> Iterator[Ratio]:
