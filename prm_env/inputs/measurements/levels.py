@@ -10,7 +10,7 @@ import numpy as np
 from prm_env.checks import Bools, Floats, Ints
 from prm_env.errors import InputError
 from prm_env.inputs.rows.columns import Columns
-from prm_env.inputs.rows.profile import Profile, key, words
+from prm_env.inputs.rows.profile import VOCABULARY, Profile, key, words
 from prm_env.radio.constants import watts
 from prm_env.tables.numerals import MISSING, readings
 from prm_env.tables.report import Report, listing
@@ -21,16 +21,7 @@ SPAN = f"{SPAN_DBM[0]:g} to {SPAN_DBM[1]:g} dBm"
 _SILENT_WORDS = MISSING | {"-inf", "-infinity", "-∞", "−∞", "nd", "n/d", "not heard", "no signal", "no data"}
 _SILENT_NUMBERS: tuple[float, ...] = (0, -1, -500, -999, -999.9, -999.99, -1000, 999, 9999, 99999)
 _SILENT_NUMBERS += tuple(2**bits - 1 for bits in (7, 8, 15, 16, 31, 32))
-# Measures in dBm or dB that are never RSRP; and those that are, but name no cell.
-_OTHER_MEASURES = frozenset(
-    {"rsrq", "nrsrq", "rssi", "sinr", "snr", "cinr", "rscp", "ecio", "noise", "pathloss"}
-    | {"interference", "latitude", "longitude", "altitude", "timestamp"}
-)
-_NO_CELL = frozenset({"rxlev", "serving", "strongest"})
-_SUMMARY = re.compile(r"(rsrp)?(best|max|min|mean|avg|average|median|total)(server)?(rsrp)?(dbm)?")
-_MEASURE = re.compile(
-    r"(signal|sig|level|lvl|lev|strength|dbm?|rx|power|pwr|rsrp|rss|ss|lte|nr|cell|value|received)+"
-)
+NAMED = VOCABULARY["levels"]
 
 
 @dataclass(frozen=True)
@@ -125,21 +116,21 @@ def is_other_measure(name: str) -> bool:
     parts = words(name)
     # West of Greenwich, a longitude passes for an RSRP. LON-12, though, is a cell in London.
     coordinate = {"lat", "lon", "lng"}.intersection(parts) and key(name).isalpha()
-    return bool(coordinate or _stems(name) & _OTHER_MEASURES or re.search("rssi|rscp|rsrq|sinr", key(name)))
+    return _has(name, "other_measures") or bool(coordinate or re.search("rssi|rscp|rsrq|sinr", key(name)))
 
 
 def is_no_cell(name: str) -> bool:
     """Whether the name rules out one fixed cell, as `serving` and `best RSRP` do."""
-    return bool(is_other_measure(name) or _stems(name) & _NO_CELL or _SUMMARY.fullmatch(key(name)))
+    return is_other_measure(name) or _has(name, "no_cell") or bool(re.fullmatch(NAMED["summary"], key(name)))
 
 
 def is_measure(name: str) -> bool:
     """Whether the name is only that of a quantity, such as `signal` or `Level (dBm)`, and not of a cell."""
-    return bool(_MEASURE.fullmatch(key(name))) and key(name) not in ("cell", "nr", "lte", "ss")
+    return bool(re.fullmatch(NAMED["measure"], key(name))) and key(name) not in ("cell", "nr", "lte", "ss")
 
 
-def _stems(name: str) -> set[str]:
-    return {part.rstrip("0123456789") for part in words(name)}
+def _has(name: str, kind: str) -> bool:
+    return any(part.rstrip("0123456789") in NAMED[kind] for part in words(name))
 
 
 def note_levels(name: str, dbm: Floats, fillers: Counter[float], report: Report) -> None:

@@ -11,7 +11,7 @@ from prm_env.errors import InputError
 from prm_env.inputs.matrices.plausibility import smooth_columns
 from prm_env.inputs.measurements import levels as rsrp
 from prm_env.inputs.measurements.column_pairs import named_carrier
-from prm_env.inputs.measurements.levels import Links, holds_levels, is_other_measure, read_levels
+from prm_env.inputs.measurements.levels import NAMED, Links, holds_levels, is_other_measure, read_levels
 from prm_env.inputs.rows import names
 from prm_env.inputs.rows.columns import Columns
 from prm_env.inputs.rows.profile import key
@@ -20,11 +20,6 @@ from prm_env.tables.numerals import is_number
 from prm_env.tables.report import listing
 from prm_env.tables.table import Table
 
-_BOOKKEEPING = re.compile(
-    r"|unnamed\d*|index|idx|level0|rows?(names?|number|no|id)?|no|nr|seq(uence)?|samples?(id|no)?|fid"
-    r"|(alt|height|elevation|speed|heading|accuracy)(m|kmh|ms|deg)?|comments?|notes?|remarks?|cqi|tac"
-)
-_RANK = r"neigh|\bn(br?|cell)\b|\btop|best|strong|rank|^n \d|\b\d (st|nd|rd|th)\b|second"
 Cells = dict[int, tuple[Ints, Floats]]
 
 
@@ -60,7 +55,7 @@ def wide_links(columns: Columns) -> Links:
         if rsrp.is_no_cell(name) and column not in declared:
             skipped.append(column)
             continue
-        levels, bookkeeping = read_levels(columns, column), _BOOKKEEPING.fullmatch(key(name))
+        levels, bookkeeping = read_levels(columns, column), re.fullmatch(NAMED["bookkeeping"], key(name))
         if not levels.heard.any() or (bookkeeping and name and not levels.all_rsrp):
             (skipped if bookkeeping else not_rsrp if levels.wrong.any() else silent).append(column)
             continue
@@ -132,7 +127,7 @@ def _cell_or_not(columns: Columns, suspects: list[int], why: str) -> Question:
 def _refuse_non_cells(columns: Columns, cells: Cells) -> None:
     """Refuse columns that hold the level of whichever cell served or ranked there, without its ID."""
     table, every = columns.table, [columns.profiles[at] for at in cells]
-    ranks = [at for at, one in zip(cells, every, strict=True) if one.says(_RANK)]
+    ranks = [at for at, one in zip(cells, every, strict=True) if one.says(NAMED["rank"])]
     suspects = [at for at in cells if rsrp.is_measure(table.header[at])]
     if len(cells) == 1 and not re.search(r"\d|^.{,2}$", every[0].name):
         suspects = list(cells)

@@ -11,39 +11,13 @@ import pandas as pd
 
 from prm_env.checks import Ints
 from prm_env.inputs.rows.columns import Columns
-from prm_env.inputs.rows.profile import PCI, Profile
+from prm_env.inputs.rows.profile import PCI, VOCABULARY, Profile
 from prm_env.inputs.rows.questions import Answer, Question
 
 TILTS = ("mechanical_tilt", "electrical_tilt")
-# A part of the name, and the values with which that is enough.
-_HINTS = {
-    "azimuth": (r"a[zc]im|\bazi?m?\b|bearing|direct|richt[ui]ng|orient", (-360, 360)),
-    "height": (r"height|\bh(g?t|ant)\b|ho?e?he\b|hoogte|hauteur|altura|altezza|\bagl\b", (1, 400)),
-    "power": (
-        r"power|pwr|\bp ?(tx|out|max)|\btx ?p\b|leistung|puissance|poten[czt]|vermogen|dbm|watt|\be?i?rp\b",
-        (31, 55),
-    ),
-}
-_POWER_UNITS = [
-    ("_mw", "milliwatts", (1e3, 4e5)),
-    ("_tenths", "tenths of a dBm, over the whole band", (120, 530)),
-    ("_w", "watts", (0.01, 400)),
-    ("_dbw", "dBW", (0, 40)),
-]
-_TILT = r"tilt|neig|inclin|\b(ret|[em]dt)\b"
-_ANGLE = r"angle|angul|winkel"
-_PART = {
-    "mechanical_tilt": r"\bm(dt)?\b|mech|mecan|^m(down)?tilt",
-    "electrical_tilt": r"\b(e|el|edt|ret)\b|ele[ck]|digit|^e(down)?tilt",
-}
-_OTHER = (
-    r"\b(min|sea|a?m?sl|rx|ul|ue|id)\b|ground ?(h|el|l)|terrain|build|consum|suppl|source|backup"
-    r"|class|type|status|offset|control|receiv|uplink|range|limit|step|date|flag|width|sensitiv"
-)
-_NOT_THE_CELLS = {
-    r"\be?i?rp\b|eirp|radiat|\bp[ai]re\b": "includes the antenna's gain",
-    r"\b(c?rs|ssb?|epre)\b|ref|pilot|cpich": "is only a reference signal's",
-}
+_NAMED = VOCABULARY["antennas"]
+_HINTS, _PART = _NAMED["hints"], _NAMED["tilt_parts"]
+_TILT, _ANGLE, _OTHER = _NAMED["tilt"], _NAMED["angle"], _NAMED["other"]
 
 
 def find_antennas(columns: Columns) -> Columns:
@@ -77,7 +51,7 @@ def _powers(columns: Columns, named: dict[int, Profile]) -> dict[int, Profile]:
     """Those that may be a cell's transmit power. Negative ones are received, and 0 and 1 are a switch."""
     named = {at: one for at, one in named.items() if not (one.within(-200, -11) or one.within(0, 1))}
     named = {at: one for at, one in named.items() if not one.says(f"{_ANGLE}|half|hpbw")}  # a beam's width
-    other = {at: why for at, one in named.items() for stem, why in _NOT_THE_CELLS.items() if one.says(stem)}
+    other = {at: why for at in named for why, stem in _NAMED["other_powers"].items() if named[at].says(stem)}
     if other and len(other) == len(named):
         at, why = other.popitem()
         raise columns.ask(at, f"holds a power that {why}. Convert it in a column called power, to use it")
@@ -87,7 +61,7 @@ def _powers(columns: Columns, named: dict[int, Profile]) -> dict[int, Profile]:
 def _answers(columns: Columns, role: str, at: int) -> list[Answer]:
     """The ways to read a column in this role that its values allow, the likeliest first."""
     one, spec = columns.profiles[at], columns.roles[role]
-    units = _POWER_UNITS if role == "power" and not one.within(*_HINTS[role][1]) else []
+    units = _NAMED["power_units"] if role == "power" and not one.within(*_HINTS[role][1]) else []
     return [
         (columns.propose(role + ending, at), f"if it is the {role} in {unit}")
         for ending, unit, span in (*units, ("", spec.unit, spec.span))

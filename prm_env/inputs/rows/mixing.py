@@ -8,7 +8,7 @@ import pandas as pd
 from prm_env.checks import Bools, Ints
 from prm_env.inputs.rows.columns import Columns
 from prm_env.inputs.rows.positions import Positions
-from prm_env.inputs.rows.profile import PCI, Profile
+from prm_env.inputs.rows.profile import PCI, VOCABULARY, Profile
 from prm_env.inputs.rows.questions import Question
 from prm_env.inputs.rows.roles import NETWORK
 from prm_env.tables.numerals import MISSING
@@ -19,17 +19,9 @@ MAX_EXTENT_M = 100e3
 _PLURALS = {"operator": "operators", "radio": "radio types", "carrier": "carriers"}
 # The part that an error proposes: as many sites as the paper has, from one town.
 _PROPOSED_SITES, _PROPOSED_RADIUS_M = 15, 10e3
-GENERATIONS = {
-    "2G": "2 ?g|gsm|edge|e?gprs|geran",
-    "3G": "3 ?g|umts|w?cdma|hs[du]?pa|evdo|td-?scdma|utran",
-    "4G": "4 ?g|lte|e-?utran?",
-    "5G": "5 ?g|nr",
-}
+GENERATIONS, _NAMED = VOCABULARY["generations"], VOCABULARY["network"]
 _VARIANT = rf"(?:[ _+()/-]|\d{{3,4}}|a|p|ca|n?sa|[ft]dd|advanced|mhz|{'|'.join(GENERATIONS.values())}){{0,6}}"
 _PREFIX = r"(?:(?:[ft]dd?|dc|network_type)[ _-]?)?"
-_CARRIER = r"arfcn|freq|\bband[ea]?\b|chann?el|\bch(an)?\b|\bf ?(c|dl)\b|kanal|carrier\b|[mg]hz"
-_OPERATOR = r"operat(or|eur)|operador|provider|betreiber|\bm(no|nc)\b|plmn"
-_NEITHER = r"width|\bbw\b|count|\bnum\b|\bof\b|aggreg|offset|qual|updat|sampl|spac|\b(ul|uplink)\b"
 _BAND = re.compile(r"[LUGN](700|8[05]0|900|1[589]00|2[136]00|3[567]00)|(band ?|b|n)\d\d?", re.IGNORECASE)
 FEW = 12
 
@@ -44,11 +36,11 @@ def network_role(column: Profile) -> str | None:
     """The role of a column that holds radio types, or whose name and values fit carriers or operators."""
     if 2 * sum(map(bool, map(generation, column.texts[:20]))) > len(column.texts[:20]):
         return "radio"
-    if column.says(f"{_NEITHER}|{PCI}") or (column.numbers < -1).any():
+    if column.says(_NAMED["neither"] + "|" + PCI) or (column.numbers < -1).any():
         return None
-    if column.says(_CARRIER) and any(map(str.isdigit, "".join(column.texts))):
+    if column.says(_NAMED["carrier"]) and any(map(str.isdigit, "".join(column.texts))):
         return "carrier"
-    return "operator" if column.says(_OPERATOR) else None
+    return "operator" if column.says(_NAMED["operator"]) else None
 
 
 def like_channels(column: Profile, rows: int) -> bool:

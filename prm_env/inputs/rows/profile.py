@@ -1,8 +1,10 @@
 """What a column's name and values say about it, before it has a role."""
 
 import re
+import tomllib
 import unicodedata
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -15,16 +17,7 @@ from prm_env.tables.table import Table
 _SAMPLE = 200
 _JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\D)(?=\d)|(?<=\d)(?=\D)")
 _UNITS = ("dbm", "dbw", "mhz", "ghz", "deg", "gr", "mw", "ft", "w", "m", "°", "%")
-# Names of quantities that no result depends on. They only suppress questions that the values would raise.
-_UNRELATED = (
-    r"\b(n[or]|num|ta|cqi|mcs|ri|rank|age|alt|bw|dist|zip|plz|sats?|prbs?|rbs?|day|hour|min|sec|run|lap|rnc|bsc)\b"
-    r"|[lt]ac\b|area|zone|region|district|cluster|post|year|month|date|time|speed|veloc|head|accura|altit|elev|sea"
-    r"|asl\b|ground|terrain|build|floor|range|radius|distan|sample|count|index|number|seq|width|gain|loss|temp"
-    r"|humid|batt|load|users|subscr|traffic|capac|through|rate|ping|laten|cost|price|rent|status|version|prior"
-    r"|popul|satell|qual|rsrq|si?nr|rssi|beam|ssb|port|model|vendor|unnamed|updat|creat|percent|score|weight"
-    r"|\b(tput|[hv]p?bw|scs|nf)\b|noise|feeder|thp|bps|byte|antennas|mimo|layers|stor[ei]|\btrx"
-    r"|interval|durat|period|delay|size|\b(ms|km|kb|mb)$"
-)
+VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8").replace("\n|", "|"))
 IDENTIFIER = r"(\b|site|nb)id\b|pci|psc|cell|\b[en]?cg?id?\b|cgi|ident|code|sector|node|\b[eg] ?nb|name"
 PCI = r"pci|psc|phy.*(cell|id)"
 
@@ -76,7 +69,7 @@ class Profile:
     @property
     def unrelated(self) -> bool:
         """Whether the name says that it holds something that is never read."""
-        return bool(re.search(_UNRELATED, " ".join(self.tokens)))
+        return bool(re.search(VOCABULARY["unrelated"], " ".join(self.tokens)))
 
     @property
     def anonymous(self) -> bool:

@@ -10,14 +10,11 @@ from scipy.spatial import KDTree
 from prm_env.checks import Floats, Ints
 from prm_env.inputs.rows.columns import Columns, find_column
 from prm_env.inputs.rows.mixing import FEW, largest_part, value_counts
-from prm_env.inputs.rows.profile import Profile
+from prm_env.inputs.rows.profile import VOCABULARY, Profile
 
 # Dates and lengths are amounts, and no names of groups.
 _AMOUNT = re.compile(r"^[\d\W_TZ]{6,}$|\d ?(k?m|ft|feet|met(er|re)s?)\b")
-# RB is also a radio bearer, so it needs a word for use, or no other word.
-_RB = r"^(?=.*\brb\b).*\bus(e|ed|age)\b|^(dl )?rb( dl)?$"
-_LOADS = {"resource_use": rf"prb|{_RB}|utili[sz]|occup", "load": r"\bload\b|volume|traffic|payload|bytes"}
-_OTHER_LOAD = r"\b(ul|cce)\b|\bmax|uplink|p[ud]cch|pusch|cpu|memory|peak|avail|total ?prb"
+_LOADS = VOCABULARY["loads"]
 
 
 def warn_of_groups(columns: Columns, among: Iterable[int], owner: Ints, xy: Floats | None = None) -> None:
@@ -67,7 +64,7 @@ def named_loads(columns: Columns, role: str) -> list[int]:
         # A resource use that is written oddly must be refused, or a volume would take its place.
         return named and (one.numeric or (role != "load" and any(text[0].isdigit() for text in one.texts)))
 
-    return [at for at, one in columns.unread().items() if fits(one) and not one.says(_OTHER_LOAD)]
+    return [at for at, one in columns.unread().items() if fits(one) and not one.says(_LOADS["neither"])]
 
 
 def refuse_unread_demand(columns: Columns) -> None:
