@@ -29,23 +29,19 @@ class ByPlace:
     test: Generator
     n_users, n_cells, duplex = size_of("train")
 
-    def part(self, rng: Seed) -> Generator:
+    def choose(self, rng: Seed) -> Generator:
         seed = getattr(np.random.default_rng(rng).bit_generator.seed_seq, "entropy", None)
         split = seed // SEEDS_PER_SPLIT if isinstance(seed, int | np.integer) else 0
-        part: Generator = getattr(self, SPLITS[split if split < len(SPLITS) else 0])
-        return part
-
-    def choose(self, rng: np.random.Generator) -> Generator:
-        return self.part(rng)
+        return getattr(self, SPLITS[split if split < len(SPLITS) else 0])
 
     def __call__(self, rng: Seed = None) -> Network:
-        return self.part(rng)(rng)
+        return self.choose(rng)(rng)
 
 
 def drawing(generator: Generator, rng: Seed = None) -> Generator:
     """The generator, such as a `Scenario`, that does the drawing for this seed. It leaves `rng` as it is."""
     generator = generator.generator if isinstance(generator, FromFiles) else generator
-    return generator.part(rng) if isinstance(generator, ByPlace) else generator
+    return generator.choose(rng) if isinstance(generator, ByPlace) else generator
 
 
 def warn_of_shared_points(generator: Any) -> None:

@@ -85,8 +85,7 @@ def parse_network(source: Source) -> Network:
         values = header["fields"] | {key: archive[key] for key in archive if key != "header"}
         try:
             for part, kind in _PARTS.items():
-                keys = [key for key in values if key.startswith(f"{part}.")]
-                if keys:
+                if keys := [key for key in values if key.startswith(f"{part}.")]:
                     values[part] = kind(**{key.partition(".")[2]: values.pop(key) for key in keys})
             return Network(**values)
         except InputError as error:

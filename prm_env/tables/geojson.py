@@ -20,7 +20,10 @@ def read_geojson(name: str, text: str) -> tuple[list[str], Grid]:
     if not isinstance(features, list):
         raise InputError(f"{name} has no list of 'features'. Export it as a GeoJSON FeatureCollection.")
     points = [_point(name, number, feature) for number, feature in enumerate(features, start=1)]
-    points = _in_degrees(name, document.get("crs"), points)
+    # Older GeoJSON may name a projection of its own.
+    if (crs := document.get("crs")) is not None and not re.search(r"CRS84|\b4326\b", str(crs)):
+        code = re.search(r"EPSG:(?:[\d.]*:)?(\d+)", str(crs))
+        points = to_degrees(name, int(code[1] if code else 0), points)
     rows = [(lon, lat, _properties(feature)) for (lon, lat), feature in zip(points, features, strict=True)]
     return feature_grid(name, rows)
 
@@ -46,14 +49,6 @@ def _properties(feature: dict[str, Any]) -> dict[str, Any]:
     # A numeric feature id is only a row number, which GIS programs add.
     named = isinstance(feature.get("id"), str) and not any(key.lower() == "id" for key in found)
     return found | {"id": feature["id"]} if named else found
-
-
-def _in_degrees(name: str, crs: Any, points: list[list[Any]]) -> list[list[Any]]:
-    """Older GeoJSON may name a projection of its own."""
-    if crs is None or re.search(r"CRS84|\b4326\b", str(crs)):
-        return points
-    code = re.search(r"EPSG:(?:[\d.]*:)?(\d+)", str(crs))
-    return to_degrees(name, int(code[1] if code else 0), points)
 
 
 def to_degrees(name: str, epsg: int, points: list[Any]) -> list[Any]:

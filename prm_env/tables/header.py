@@ -49,9 +49,8 @@ def split_header(name: str, grid: Grid, expected: Expected, report: Report) -> t
         names, start = [re.sub(r"^[#%] ", "", text) for text in top[at]], at + 1
         below = top[start] if start < len(top) else []
         # Among levels, a row of dashes is a point that heard nothing.
-        if set(below) - {"", "-" if expected.entry else ""} and all(
-            _UNIT.fullmatch(text) for text in below if text
-        ):
+        stated = set(below) - {"", "-" if expected.entry else ""}
+        if stated and all(_UNIT.fullmatch(text) for text in below if text):
             units = [text.strip("()[]-") for text in below]
             names = [f"{n} ({unit})" if n and unit else n for n, unit in zip(names, units, strict=True)]
             start += 1

@@ -32,13 +32,14 @@ def parsing(name: str, form: str) -> Iterator[None]:
 
 
 def unmasked(name: str, given: Any) -> NDArray[Any]:
-    """An array from Python, with NaN, which means no coupling, where it was masked."""
+    """An array of numbers, with NaN, which means no coupling, where it was masked."""
     try:
         masked = np.ma.asarray(given)
     except ValueError:
         raise InputError(f"{name} must be an array, with rows of one length.") from None
-    has_mask = np.ma.is_masked(masked) and masked.dtype.kind in "iufc"
-    return np.where(masked.mask, np.nan, masked.data) if has_mask else np.asarray(masked.data)
+    if masked.dtype.kind not in "iufc":
+        raise InputError(f"{name} must hold numbers, not {masked.dtype}.")
+    return np.where(masked.mask, np.nan, masked.data) if np.ma.is_masked(masked) else np.asarray(masked.data)
 
 
 def is_matrix(source: Source) -> bool:

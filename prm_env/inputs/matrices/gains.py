@@ -60,9 +60,8 @@ def linear_gains(name: str, array: np.ndarray, unit: str, matrix: Matrix | None 
         raise InputError(f"{name} is complex. If it holds channel coefficients, pass --gain-unit amplitude.")
     values = (np.abs(array) if unit == "amplitude" else array).astype(np.float64)
     with np.errstate(over="ignore"):
-        gain = values if unit == "linear" else values**2 if unit == "amplitude" else None
-        if gain is None:
-            gain = from_db(values if unit == "db" else -values)
+        gain = values**2 if unit == "amplitude" else values
+        gain = from_db(values if unit == "db" else -values) if unit.endswith("db") else gain
     # 0 dB is no radio link. It is what a sparse or a pre-allocated matrix holds where there is none.
     if (wrong := (gain < 0) | (gain > 1) | ((gain == 1) & unit.endswith("db"))).any():
         remedy = "State the right unit, and write NaN for no coupling"

@@ -79,7 +79,14 @@ def take_matrix(request: Request, name: str, given: Any) -> Matrix:
     reading = request.reading
     if reading != Reading(columns=reading.columns, not_heard=reading.not_heard):
         raise InputError(f"{name} is a matrix. Of a table's options, only --column and --not-heard apply.")
-    values = _checked(name, given)
+    array = unmasked(name, given)
+    sources.check_bytes(name, 8 * array.size, sources.MAX_BYTES, " in double precision")
+    values = array.squeeze() if array.ndim > 2 else array
+    if values.ndim != 2 or not values.size:
+        raise InputError(
+            f"{name} must have shape (users, cells), not {array.shape}. Reduce antennas, subcarriers "
+            "and time to one power gain for each link."
+        )
     values = values.T if transposed else values
     roles: dict[str, list[int]] = {"ignore": [], "cell": []}
     for role, number in reading.columns:
@@ -89,18 +96,3 @@ def take_matrix(request: Request, name: str, given: Any) -> Matrix:
     kept = np.setdiff1d(np.arange(values.shape[1]), roles["ignore"])
     declared = np.flatnonzero(np.isin(kept, roles["cell"])).tolist()
     return Matrix(name, values[:, kept] if roles["ignore"] else values, transposed, kept, declared)
-
-
-def _checked(name: str, matrix: Any) -> np.ndarray:
-    array = unmasked(name, matrix)
-    if array.dtype.kind not in "iufc":
-        raise InputError(f"{name} must hold numbers, not {array.dtype}.")
-    sources.check_bytes(name, 8 * array.size, sources.MAX_BYTES, " in double precision")
-    shape = array.shape
-    array = array.squeeze() if array.ndim > 2 else array
-    if array.ndim != 2 or not array.size:
-        raise InputError(
-            f"{name} must have shape (users, cells), not {shape}. Reduce antennas, subcarriers "
-            "and time to one power gain for each link."
-        )
-    return array

@@ -71,7 +71,11 @@ def read_positions(columns: Columns, *, prefer_metres: bool = False) -> Position
     geographic &= not wanted or columns.every("x") in map(columns.every, ("lat", "lon"))
     roles = ("lat", "lon") if geographic else ("x", "y")
     if geographic:
-        _refuse_misnamed(columns)
+        # Columns called latitude and longitude may hold each other's values, or metres.
+        lat = columns.profiles[at := columns.one("lat")]
+        if lat.numeric and np.median(np.abs(lat.numbers)) > 90 and not columns.unit("lat"):
+            error = columns.table.error(0, at, "cannot be the lat, which runs from -90 to 90")
+            raise Question(str(error), *guess_position(columns, columns.every("lat", "lon")))
     points = np.column_stack([columns.values(role) for role in roles])
     blank = np.isnan(points)
     if (half := blank.any(axis=1) & ~blank.all(axis=1)).any():
@@ -92,14 +96,6 @@ def require_positions(columns: Columns, *, prefer_metres: bool = False) -> Posit
     if not positions.known.any():
         raise InputError(f"{columns.table.name}: no row has a position.")
     return positions
-
-
-def _refuse_misnamed(columns: Columns) -> None:
-    """Refuse columns called latitude and longitude whose values are each other's, or metres."""
-    lat = columns.profiles[at := columns.one("lat")]
-    if lat.numeric and np.median(np.abs(lat.numbers)) > 90 and not columns.unit("lat"):
-        error = columns.table.error(0, at, "cannot be the lat, which runs from -90 to 90")
-        raise Question(str(error), *guess_position(columns, columns.every("lat", "lon")))
 
 
 def refuse_hidden_degrees(columns: Columns, positions: Positions) -> None:

@@ -56,6 +56,7 @@ _UNITS["power"] = {
 def _role(names: str = "", prefixes: str = "", further: str = "", units: Any = (), **rest: Any) -> Role:
     stems, starts = (text.format_map(_LISTED["words"]).split() for text in (names, prefixes))
     usual = (*(start + stem for start in ("", *starts) for stem in stems), *further.split())
+    rest["span"] = tuple(rest.get("span", Role.span))
     return Role(usual, units={unit: to for kind in units for unit, to in _UNITS[kind].items()}, **rest)
 
 
