@@ -68,11 +68,8 @@ class DuplexPicture(Sheet):
         shapes, faces = [], []
         for cell in sorted(np.flatnonzero(places.shown), key=lambda cell: places.pico[cell]):
             down, up = frame.slots[cell].mean(axis=1)
-            for first, last, face in (
-                (0, 1, "white"),
-                (0, down, colours[cell, 0]),
-                (1 - up, 1, colours[cell, 1]),
-            ):
+            arcs = (0, 1, "white"), (0, down, colours[cell, 0]), (1 - up, 1, colours[cell, 1])
+            for first, last, face in arcs:
                 rim = [np.interp(first + (last - first) * sweep, sweep, axis) for axis in outline[cell].T]
                 shapes.append(places.cells[cell] + np.vstack([(0, 0), np.column_stack(rim)]))
                 faces.append(face)
@@ -81,9 +78,8 @@ class DuplexPicture(Sheet):
         middles = places.cells + outline.mean(axis=1)
         ends = nearest_copy(middles[source], middles[victim], places.wrap_m)
         lines = list(np.stack([middles[victim], ends], axis=1))
-        self._map.add_collection(
-            LineCollection(lines, colors=PURPLE, linewidths=1.5 + 3 * shares[victim, source], zorder=2)
-        )
+        widths = 1.5 + 3 * shares[victim, source]
+        self._map.add_collection(LineCollection(lines, colors=PURPLE, linewidths=widths, zorder=2))
 
     def _draw_slots(self, frame: DuplexFrame, colours: np.ndarray) -> None:
         """A row for each of the fullest cells, in the order of their numbers."""

@@ -42,22 +42,17 @@ def save_picture(
     A network is shown with `solution`, by default the one without muting.
     """
     check_picture_path(path, overwrite=overwrite)
-    frame = _as_frame(subject, solution)
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        sheet_for(frame).save(frame, scratch)
-
-
-def _as_frame(subject: Network | Frame | TrafficFrame, solution: Solution | None) -> Frame | TrafficFrame:
-    if isinstance(subject, Frame | TrafficFrame):
-        if solution is not None:
-            raise InputError("A frame has its own solution; pass `solution` only with a network.")
-        return subject
-    if not isinstance(subject, Network):
+    if isinstance(subject, Network):
+        solution = solve(subject) if solution is None else solution
+        if not isinstance(solution, Solution) or len(solution.share) != subject.n_users:
+            raise InputError(f"{solution!r} is not a solution of {subject!r}.")
+        subject = Frame(subject, solution, (solution.utility,))
+    elif not isinstance(subject, Frame | TrafficFrame):
         raise InputError(f"Expected a prm_env.Network or a frame to draw, not {type(subject).__name__}.")
-    solution = solve(subject) if solution is None else solution
-    if not isinstance(solution, Solution) or len(solution.share) != subject.n_users:
-        raise InputError(f"{solution!r} is not a solution of {subject!r}.")
-    return Frame(subject, solution, (solution.utility,))
+    elif solution is not None:
+        raise InputError("A frame has its own solution; pass `solution` only with a network.")
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        sheet_for(subject).save(subject, scratch)
 
 
 def save_schedule_picture(

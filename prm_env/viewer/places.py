@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from prm_env.checks import Bools, Floats
-from prm_env.network import Geometry, Network, wrap
+from prm_env.network import Network, wrap
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,32 +61,26 @@ class Places:
 
 def locate(network: Network) -> Places:
     geometry, n = network.geometry, network.n_cells
-    discs, no_picos = np.full(n, np.nan), np.zeros(n, bool)
+    shown, azimuth, pico = network.in_use, np.full(n, np.nan), np.zeros(n, bool)
     if geometry is None:
-        users, cells = _ring(network)
         remark = "No positions: cells on a ring, joined to their neighbours"
-        return Places(users, cells, network.in_use, discs, no_picos, False, remark)
-    users = geometry.user_xy_m
+        return Places(*_ring(network), shown, azimuth, pico, False, remark)
+    users, remarks = geometry.user_xy_m, []
     if geometry.cell_xy_m is None:
         served = np.maximum(np.bincount(network.serving, minlength=n), 1)
         cells = np.column_stack([np.bincount(network.serving, axis, n) / served for axis in users.T])
-        remark = "Cells are drawn amid their users"
-        return _on_ground(Places(users, cells, network.in_use, discs, no_picos, True, remark), geometry)
-    assert geometry.azimuth_deg is not None and geometry.pico is not None
-    places = Places(users, geometry.cell_xy_m, np.ones(n, bool), geometry.azimuth_deg, geometry.pico, True)
-    return _on_ground(places, geometry)
-
-
-def _on_ground(places: Places, geometry: Geometry) -> Places:
-    remarks = [places.remark]
-    places = replace(places, wrap_m=geometry.wrap_m, backdrop=geometry.backdrop)
+        remarks.append("Cells are drawn amid their users")
+    else:
+        assert geometry.azimuth_deg is not None and geometry.pico is not None
+        cells, azimuth, pico = geometry.cell_xy_m, geometry.azimuth_deg, geometry.pico
+        shown = np.ones(n, bool)
+    places = Places(users, cells, shown, azimuth, pico, True, "", geometry.wrap_m, geometry.backdrop)
     if geometry.wrap_m is not None:
         remarks.append("The hexagon repeats: rings are copies of its sites")
     if geometry.backdrop is not None:
-        remarks.append(
-            "Green: strongest cell, {:.0f} to {:.0f} dBm; grey: no users".format(*places.level_range)
-        )
-    return replace(places, remark=". ".join(filter(None, remarks)), in_pixels=bool(geometry.in_pixels))
+        low, high = places.level_range
+        remarks.append(f"Green: strongest cell, {low:.0f} to {high:.0f} dBm; grey: no users")
+    return replace(places, remark=". ".join(remarks), in_pixels=bool(geometry.in_pixels))
 
 
 def _ring(network: Network) -> tuple[Floats, Floats]:

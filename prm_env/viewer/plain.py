@@ -33,16 +33,16 @@ def _map(frame: Frame) -> list[str]:
     step = max(extent[0] / (_COLUMNS - 1), extent[1] / (2 * (_ROWS - 1))) * np.array([1, -2])
     size = (extent / np.abs(step)).round().astype(int) + 1
     located = np.full(network.n_cells, network.geometry.cell_xy_m is not None)
+    users, up, duplex = places.users, network.uplink, network.duplex
     # Later marks cover earlier ones.
-    marks = [
-        ("v" if network.duplex else ".", "downlink" if network.duplex else "user", ~network.uplink & ~muted)
+    layers = [
+        (*(("v", "downlink") if duplex else (".", "user")), users[~up & ~muted]),
+        ("^", "uplink", users[up & ~muted]),
+        ("A", "site", places.cells[located & ~places.pico]),
+        ("p", "pico", places.cells[places.pico]),
+        (*(("D", "muted downlink") if duplex else ("M", "muted user")), users[muted & ~up]),
+        ("U", "muted uplink", users[muted & up]),
     ]
-    marks += [("^", "uplink", network.uplink & ~muted)]
-    layers = [(mark, name, places.users[who]) for mark, name, who in marks]
-    layers += [("A", "site", places.cells[located & ~places.pico]), ("p", "pico", places.cells[places.pico])]
-    layers += [("D", "muted downlink", places.users[muted & ~network.uplink])] if network.duplex else []
-    layers += [("U", "muted uplink", places.users[muted & network.uplink])] if network.duplex else []
-    layers += [] if network.duplex else [("M", "muted user", places.users[muted])]
     canvas = np.full(size[::-1], " ")
     for mark, _, points in layers:
         column, row = np.clip(((points - middle) / step + (size - 1) / 2).round(), 0, size - 1).astype(int).T

@@ -2,41 +2,20 @@
 
 from contextlib import AbstractContextManager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib import rc_params_from_file
 from matplotlib.font_manager import findfont, get_font
 
 INK, GREY, RULE, PAPER = "#1c2430", "#667080", "#c3c9d2", "#edf2f7"
 BLUE, VERMILION, SAND, SKY = "#0072b2", "#d55e00", "#f3d08a", "#7cc6ee"
 AMBER, PURPLE = "#e69f00", "#cc79a7"
-FONT = "DejaVu Sans"
-
-_SETTINGS: dict[str, Any] = {
-    "font.family": FONT,
-    "font.size": 9,
-    # Names from users' files may hold dollar signs.
-    "text.parse_math": False,
-    "text.color": INK,
-    "axes.edgecolor": RULE,
-    "axes.labelcolor": GREY,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10,
-    "axes.titleweight": "bold",
-    "axes.titley": 1.0,
-    "xtick.color": RULE,
-    "ytick.color": RULE,
-    "xtick.labelcolor": GREY,
-    "ytick.labelcolor": GREY,
-    "legend.frameon": False,
-    "legend.handlelength": 1.1,
-    "legend.handletextpad": 0.5,
-    "legend.columnspacing": 1.3,
-    "legend.borderpad": 0,
-    "legend.borderaxespad": 0,
-}
+_SETTINGS: Any = rc_params_from_file(Path(__file__).with_name("house.mplstyle"), use_default_template=False)
+_SETTINGS["text.color"] = INK
+_SETTINGS.update(dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color"), RULE))
+_SETTINGS.update(dict.fromkeys(("axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), GREY))
 
 
 def house_style() -> AbstractContextManager[Any]:
@@ -59,4 +38,4 @@ def drawable(text: str) -> str:
 
 @cache
 def _glyphs() -> frozenset[int]:
-    return frozenset(get_font(findfont(FONT)).get_charmap())
+    return frozenset(get_font(findfont(_SETTINGS["font.family"][0])).get_charmap())

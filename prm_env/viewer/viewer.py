@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from prm_env.viewer.frame import Frame
 from prm_env.viewer.traffic_frame import TrafficFrame
+from prm_env.viewer.window import Window
 
 if TYPE_CHECKING:
     from prm_env.viewer.picture import Sheet
-    from prm_env.viewer.window import Window
 
 
 def sheet_for(frame: Frame | TrafficFrame) -> "Sheet":
@@ -32,8 +32,6 @@ class Viewer:
             return frame.text() if isinstance(frame, TrafficFrame) else as_text(frame)
         if self.mode == "rgb_array":
             return self._pixels(frame)
-        from prm_env.viewer.window import Window
-
         self._window = self._window or Window(self.fps)
         if self._window.is_open:
             self._window.show(self._pixels(frame))
