@@ -46,22 +46,16 @@ def _small_cells(**equipment: Any) -> Radio:
 _CEILING = _small_cells(
     height_m=3.0, least_distance_m=0.1, noise_figure_db=5.0, uplink_p0_dbm=-60.0, uplink_alpha=0.6
 )
+_CEILING = replace(_CEILING, user_to_user_least_m=1.0)
 _STREET = _small_cells(
     height_m=10.0, least_distance_m=10.0, noise_figure_db=13.0, uplink_p0_dbm=-76.0, uplink_alpha=0.8
 )
+_HOTSPOTS = {"bandwidth_mhz": 10.0, "hotspot_m": 40.0}
 PRESETS = {
     "uma": _urban(UMa, 500.0, height_m=25.0, least_distance_m=35.0, power_dbm=49.0),
     "umi": _urban(UMi, 200.0, height_m=10.0, least_distance_m=10.0, power_dbm=44.0),
-    "office": Preset(
-        InH,
-        office_layout,
-        replace(_CEILING, user_to_user_least_m=1.0),
-        SETTINGS | {"margin_m": (10.0, 15.0)},
-        10,
-    ),
-    "pico": Preset(
-        OutdoorPico, pico_area, _STREET, SETTINGS | {"bandwidth_mhz": 10.0, "hotspot_m": 40.0}, 10
-    ),
+    "office": Preset(InH, office_layout, _CEILING, SETTINGS | {"margin_m": (10.0, 15.0)}, 10),
+    "pico": Preset(OutdoorPico, pico_area, _STREET, SETTINGS | _HOTSPOTS, 10),
 }
 # Picos that the preset "pico" places at random, when it is given no cells.
 N_PICOS = 24

@@ -3,13 +3,11 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Bools, Floats, Ints
-from prm_env.compiler import entry
 from prm_env.errors import InputError
 from prm_env.network import CrossLinks, Geometry, Network
 from prm_env.network.neighbours import strongest_neighbours
@@ -24,18 +22,6 @@ from prm_env.radio.tr36814 import FREQUENCY_GHZ, Tr36814
 
 DRAWS_FOR_A_DISTANCE = 100
 _DEFAULT_MODEL = Tr36814()
-
-
-@entry
-def _is_sound(gain: Any, serving: Any, demand: Any) -> bool:
-    """Whether all gains are finite, every user hears its cell, and somebody has a demand."""
-    faults, wanted = 0, False
-    for k in range(len(gain)):
-        for n in range(gain.shape[1]):
-            faults += not (gain[k, n] >= 0) & (gain[k, n] < math.inf)
-        faults += not gain[k, serving[k]] > 0
-        wanted |= demand[k] > 0
-    return wanted and not faults
 
 
 @dataclass(frozen=True)
@@ -187,11 +173,9 @@ class Scenario:
 
         channel = (self.propagation or _DEFAULT_MODEL).channel(cells, cell_xy, user_xy, rng)
         long_term = np.ascontiguousarray(channel.gain, float)
-        if long_term.shape != (wanted := (self.n_users, len(cell_xy))):
-            raise InputError(
-                f"{self.propagation!r} must give gains of shape {wanted}, not {long_term.shape}."
-            )
-        gain = long_term * rng.standard_exponential(long_term.shape) if self.fading else long_term
+        if (shape := long_term.shape) != (wanted := (self.n_users, len(cell_xy))):
+            raise InputError(f"{self.propagation!r} must give gains of shape {wanted}, not {shape}.")
+        gain = long_term * rng.standard_exponential(shape) if self.fading else long_term
         received = long_term * psd
         serving = (gain * psd if self.associate_after_fading else received).argmax(axis=1)
         neighbours = strongest_neighbours(received, serving, self.n_neighbours)
@@ -234,7 +218,8 @@ class Scenario:
             seed=int(rng.integers(2**63)),
         )
         # Only absurd constants can make a draw invalid, and the full check then names the cause.
-        return network if in_range and _is_sound(gain, serving, demand) else replace(network), channel
+        sound = in_range and gain.min() >= 0 and gain.max() < math.inf and network.own_gain.all()
+        return network if sound and demand.any() else replace(network), channel
 
     def _draw_users(
         self, cell_xy: Floats, rng: np.random.Generator

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from prm_env.checks import Floats, frozen
+from prm_env.checks import Floats
 from prm_env.compiler import entry
 from prm_env.errors import InputError
 from prm_env.network import wrap
@@ -38,7 +38,7 @@ class Tr36814:
             gain=_gain(cells, cell_xy, user_xy, normal),
             cross_db=CrossChannel(partial(_cross_links, cells, cell_xy), user_xy),
             median_gain=partial(_gain, cells, cell_xy),
-            shadowing_db=_spread_db(cells),
+            shadowing_db=cells.by_type("shadowing_db"),
             decorrelation_m=DECORRELATION_M,
             site=cells.site,
             site_correlation=cells.radio.shadowing_correlation,
@@ -61,11 +61,6 @@ def _tables(cells: Cells) -> tuple[Floats, Floats, tuple[float, ...]]:
     beams = np.column_stack([cells.azimuth_deg, cells.tilt_deg, cells.by_type("antenna_gain_dbi")])
     pattern = r.horizontal_beamwidth_deg, r.vertical_beamwidth_deg, r.front_to_back_db, r.side_lobe_db
     return np.column_stack(laws)[cells.first_of_site].astype(float), beams, tuple(map(float, pattern))
-
-
-@lru_cache(maxsize=8)
-def _spread_db(cells: Cells) -> Floats:
-    return frozen(cells.by_type("shadowing_db"))
 
 
 def _gain(cells: Cells, cell_xy: Floats, user_xy: Floats, normal: Floats | None = None) -> Floats:
@@ -95,11 +90,7 @@ def _path_levels(lg: Any, normal: Any, laws: Any, correlation: float, offset_db:
             row[k] = at_1_m - slope * row[k] - shared * common[k] - apart * own[k]
 
 
-def _cross_links(cells: Cells, cell_xy: Floats, *_: Any) -> tuple[Floats, Callable[[Floats], Floats]]:
-    return _cell_to_cell_db(cells, cell_xy), partial(_user_to_user_db, cells)
-
-
-def _cell_to_cell_db(cells: Cells, xy: Floats) -> Floats:
+def _cross_links(cells: Cells, xy: Floats, *_: Any) -> tuple[Floats, Callable[[Floats], Floats]]:
     """(N, N) gains between cells, through both antennas. A site's sectors see each other's back lobes."""
     radio, pico = cells.radio, cells.pico * 1
     east, north, distance = cells.among(xy)
@@ -108,7 +99,8 @@ def _cell_to_cell_db(cells: Cells, xy: Floats) -> Floats:
     depression = np.arctan2(cells.height_m[:, None] - cells.height_m, distance)
     antenna, rows = np.zeros_like(distance), np.where(np.isnan(cells.azimuth_deg), -1, np.arange(len(xy)))
     add_antennas(antenna, rows, cells.bearings(east, north), depression, *_tables(cells)[1:])
-    return antenna + antenna.T - law[..., 0] - law[..., 1] * np.log10(distance / 1000)
+    cell_db = antenna + antenna.T - law[..., 0] - law[..., 1] * np.log10(distance / 1000)
+    return cell_db, partial(_user_to_user_db, cells)
 
 
 def _user_to_user_db(cells: Cells, xy: Floats) -> Floats:

@@ -4,6 +4,8 @@ Distances and heights are in metres, and all arguments broadcast.
 """
 
 import math
+import tomllib
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,34 +36,8 @@ class Laws(NamedTuple):
     nlos_decorrelation_m: Any
 
 
-UMA = Laws(
-    los_db=28.0,
-    los_slope=22.0,
-    nlos_db=13.54,
-    nlos_slope=39.08,
-    nlos_frequency_slope=20.0,
-    nlos_db_per_m_height=0.6,
-    los_shadowing_db=4.0,
-    nlos_shadowing_db=6.0,
-    los_decay_m=63.0,
-    rooftops=1.0,
-    los_decorrelation_m=37.0,
-    nlos_decorrelation_m=50.0,
-)
-UMI = Laws(
-    los_db=32.4,
-    los_slope=21.0,
-    nlos_db=22.4,
-    nlos_slope=35.3,
-    nlos_frequency_slope=21.3,
-    nlos_db_per_m_height=0.3,
-    los_shadowing_db=4.0,
-    nlos_shadowing_db=7.82,
-    los_decay_m=36.0,
-    rooftops=0.0,
-    los_decorrelation_m=10.0,
-    nlos_decorrelation_m=13.0,
-)
+_LISTED = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+UMA, UMI = Laws(**_LISTED["uma"]), Laws(**_LISTED["umi"])
 
 
 def with_picos(laws: Laws, pico: Bools) -> Laws:

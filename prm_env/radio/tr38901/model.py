@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from prm_env.radio.cells import Cells
 from prm_env.radio.propagation import Channel, CrossChannel
 from prm_env.radio.tr36814 import refuse_own_constants
 from prm_env.radio.tr38901 import antenna, buildings, laws
+from prm_env.radio.tr38901.cross_links import cell_to_cell_db, user_to_user_db
 
 
 @dataclass(frozen=True)
@@ -97,15 +98,13 @@ class Drop:
 
     def gain(self, east: Floats, north: Floats, distance: Floats, shadowing_db: Floats | float) -> Floats:
         """(K, N), from (sites, K) offsets and shadowing."""
-        cells, model, height = self.cells, self.model, self.users.height_m
+        cells, model, ghz, height = self.cells, self.model, self.model.frequency_ghz, self.users.height_m
         first, column = _columns(cells)
         site, mast = cells.site[first], cells.height_m[first, None]
         law, far = laws.with_picos(model.LAWS, cells.pico[first, None]), distance[site]
         extra = cells.radio.user_antenna_gain_dbi - cells.penetration_loss_db - self.users.loss_db
         level = np.broadcast_to(extra + shadowing_db, distance.shape)[site]
-        level -= laws.path_loss_db(
-            law, model.frequency_ghz, far, mast, height, self.los[site], self.ground[site]
-        )
+        level -= laws.path_loss_db(law, ghz, far, mast, height, self.los[site], self.ground[site])
         rise = mast - height
         sine = rise / np.sqrt(far * far + rise * rise)
         sector = ~np.isnan(cells.azimuth_deg[first, None])
@@ -118,12 +117,11 @@ class Drop:
     def median_gain(self, user_xy: Floats) -> Floats:
         return self.gain(*self.cells.offsets(self.cell_xy, user_xy), 0.0)
 
-    def cross_links(self, _: int, rng: np.random.Generator) -> tuple[Floats, Callable[[Floats], Floats]]:
-        from prm_env.radio.tr38901.cross_links import cell_to_cell_db, draw_user_links
-
+    def cross_links(self, k: int, rng: np.random.Generator) -> tuple[Floats, Callable[[Floats], Floats]]:
         model, ghz = self.model, self.model.frequency_ghz
         between_cells = cell_to_cell_db(model.LAWS, ghz, model.elements, self.cells, self.cell_xy, rng)
-        return between_cells, draw_user_links(ghz, self.cells, self.users, rng)
+        draws = laws.draw_links(k * (k - 1) // 2, rng)
+        return between_cells, partial(user_to_user_db, ghz, self.cells, self.users, draws)
 
 
 @lru_cache(maxsize=8)

@@ -7,8 +7,7 @@ import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Floats
-from prm_env.radio.cells import Cells
-from prm_env.radio.propagation import Channel
+from prm_env.radio.small_cells import SmallCells
 
 LOS_SHADOWING_DB, NLOS_SHADOWING_DB = 3.0, 8.03
 LOS_DECORRELATION_M, NLOS_DECORRELATION_M = 10.0, 6.0
@@ -21,7 +20,7 @@ def los_probability(distance: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class InH:
+class InH(SmallCells):
     """Indoor hotspot in an open office, a `Propagation`. Cross links follow the same laws, as in TR 38.858.
 
     Attributes:
@@ -34,19 +33,14 @@ class InH:
     def __post_init__(self) -> None:
         vars(self)["frequency_ghz"] = checks.number("frequency_ghz", self.frequency_ghz, 0.5, 100)
 
-    def channel(self, cells: Cells, cell_xy: Floats, user_xy: Floats, rng: np.random.Generator) -> Channel:
-        from prm_env.radio.small_cells import small_cell_channel
-
-        laws = dict.fromkeys(("to_user", "between_cells", "between_users"), self._law)
-        return small_cell_channel(cells, cell_xy, user_xy, rng, decorrelation_m=_decorrelation_m, **laws)  # type: ignore[arg-type]
-
-    def _law(self, distance: Floats, rise: Floats | float, uniform: Floats) -> tuple[Floats, Floats]:
+    def _to_user(self, distance: Floats, rise: Floats | float, uniform: Floats) -> tuple[Floats, Floats]:
         """32.4 + 17.3·lg d + 20·lg f in sight, and otherwise at least 17.3 + 38.3·lg d + 24.9·lg f."""
         lg_d, lg_f = 0.5 * np.log10(distance * distance + rise * rise), math.log10(self.frequency_ghz)
         los, in_sight = uniform < los_probability(distance), 32.4 + 20 * lg_f + 17.3 * lg_d
         loss = np.where(los, in_sight, np.maximum(in_sight, 17.3 + 24.9 * lg_f + 38.3 * lg_d))
         return loss, np.where(los, LOS_SHADOWING_DB, NLOS_SHADOWING_DB)
 
+    _between_cells = _between_users = _to_user
 
-def _decorrelation_m(shadowing_db: Floats) -> Floats:
-    return np.where(shadowing_db == LOS_SHADOWING_DB, LOS_DECORRELATION_M, NLOS_DECORRELATION_M)
+    def _decorrelation_m(self, shadowing_db: Floats) -> Floats:
+        return np.where(shadowing_db == LOS_SHADOWING_DB, LOS_DECORRELATION_M, NLOS_DECORRELATION_M)
