@@ -79,11 +79,6 @@ class Schedule(Validated):
         return f"Schedule({len(self.owner)} cells, {self.slots} slots of {self.blocks} blocks)"
 
 
-def blocks_in(bandwidth: float) -> int:
-    """Resource blocks in one slot: LTE's numbers at LTE's bandwidths, and in proportion at others."""
-    return 6 if math.isclose(bandwidth, 1.4e6) else max(1, int(bandwidth / _BLOCK_HZ + 1e-9))
-
-
 def check_downlink(network: Network) -> None:
     if not isinstance(network, Network):
         raise InputError(f"Expected a prm_env.Network, not {type(network).__name__}.")
@@ -91,13 +86,18 @@ def check_downlink(network: Network) -> None:
         raise InputError("Schedules are for downlink networks only, and this one is flexible duplex.")
 
 
-def check_grid(n_cells: int, slots: int, blocks: int) -> None:
-    size = n_cells * checks.count("slots", slots, 1) * checks.count("blocks", blocks, 1)
-    if size > MAX_GRID:
+def checked_grid(network: Network, slots: int, blocks: int | None) -> tuple[int, int]:
+    """Slots, and blocks in each: by default LTE's at LTE's bandwidths, and in proportion at others."""
+    n_cells, band = network.n_cells, network.bandwidth
+    if blocks is None:
+        blocks = 6 if math.isclose(band, 1.4e6) else max(1, int(band / _BLOCK_HZ + 1e-9))
+    slots, blocks = checks.count("slots", slots, 1), checks.count("blocks", blocks, 1)
+    if (size := n_cells * slots * blocks) > MAX_GRID:
         raise InputError(
             f"{n_cells:,} cells with {slots:,} slots of {blocks:,} blocks make {size:,} entries; "
             f"the limit is {MAX_GRID:,}."
         )
+    return slots, blocks
 
 
 def check_fit(network: Network, schedule: Schedule) -> None:
@@ -109,8 +109,3 @@ def check_fit(network: Network, schedule: Schedule) -> None:
             f"The schedule is for {len(schedule.muted)} users and {len(schedule.owner)} cells, "
             f"but the network has {network.n_users} and {network.n_cells}."
         )
-
-
-def users_by_cell(network: Network) -> list[Ints]:
-    served = np.bincount(network.serving, minlength=network.n_cells)
-    return np.split(np.argsort(network.serving, kind="stable"), served.cumsum()[:-1])

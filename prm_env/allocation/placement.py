@@ -3,15 +3,7 @@
 import numpy as np
 
 from prm_env import checks
-from prm_env.allocation.grid import (
-    IDLE,
-    GridTooCoarse,
-    Schedule,
-    blocks_in,
-    check_downlink,
-    check_grid,
-    users_by_cell,
-)
+from prm_env.allocation.grid import IDLE, GridTooCoarse, Schedule, check_downlink, checked_grid
 from prm_env.allocation.packing import pack
 from prm_env.allocation.rounding import block_counts, cell_loads, enough_slots, least_counts
 from prm_env.checks import Bools, Ints
@@ -40,26 +32,30 @@ def schedule(
         InputError: also if the grid is too coarse; the message then names a slot count that works.
     """
     _check_solution(network, solution)
-    blocks = blocks_in(network.bandwidth) if blocks is None else blocks
-    check_grid(network.n_cells, slots, blocks)
+    slots, blocks = checked_grid(network, slots, blocks)
     rng = np.random.default_rng(checks.count("seed", seed))
-    share, muted, size = solution.share, solution.muted, int(slots) * int(blocks)
+    share, muted, size = solution.share, solution.muted, slots * blocks
 
     counts = block_counts(network, share, muted, size)
     if cell_loads(network, muted, counts).max() <= size:
-        regions = _scatter(network.neighbours, _per_cell(network, counts * muted), size, rng)
-    elif packed := _first_that_packs(network, muted, (counts, least_counts(network, share, size)), size):
-        counts, regions = packed[0], packed[1][:, rng.permutation(size)]
+        regions = _scatter(network.neighbours, _per_cell(network, muted, counts)[0], size, rng)
     else:
-        enough = enough_slots(network, share, muted, int(blocks), int(slots))
-        raise GridTooCoarse(
-            "The grid is too coarse to give every user one block and 95% of its share: "
-            f"{enough} slots would do (slots={enough}).",
-            enough,
-        )
+        packed = pack(network.neighbours, *_per_cell(network, muted, counts), size, search=False)
+        if packed is None:
+            counts = least_counts(network, share, size)
+            packed = pack(network.neighbours, *_per_cell(network, muted, counts), size, search=True)
+        if packed is None:
+            enough = enough_slots(network, share, muted, blocks, slots)
+            raise GridTooCoarse(
+                "The grid is too coarse to give every user one block and 95% of its share: "
+                f"{enough} slots would do (slots={enough}).",
+                enough,
+            )
+        regions = packed[:, rng.permutation(size)]
 
     owner = np.full((network.n_cells, size), IDLE)
-    for cell, users in enumerate(users_by_cell(network)):
+    ends = np.bincount(network.serving, minlength=network.n_cells).cumsum()
+    for cell, users in enumerate(np.split(np.argsort(network.serving, kind="stable"), ends[:-1])):
         left = ~(regions[cell] | regions[network.neighbours[cell]].any(axis=0))
         for group, allowed in ((users[muted[users]], regions[cell]), (users[~muted[users]], left)):
             if len(owners := np.repeat(group, counts[group])):
@@ -67,8 +63,10 @@ def schedule(
     return Schedule(owner.reshape(-1, slots, blocks), muted)
 
 
-def _per_cell(network: Network, counts: Ints) -> Ints:
-    return np.bincount(network.serving, counts, network.n_cells).astype(np.int64)
+def _per_cell(network: Network, muted: Bools, counts: Ints) -> tuple[Ints, Ints]:
+    """(N,) the blocks of each cell's muted users, and of its others."""
+    own = np.bincount(2 * network.serving + muted, counts, 2 * network.n_cells).astype(np.int64)
+    return own[1::2], own[::2]
 
 
 def _scatter(neighbours: Bools, protected: Ints, size: int, rng: np.random.Generator) -> Bools:
@@ -82,18 +80,6 @@ def _scatter(neighbours: Bools, protected: Ints, size: int, rng: np.random.Gener
         free = np.flatnonzero(~regions[neighbours[cell]].any(axis=0))
         regions[cell, rng.choice(free, protected[cell], replace=False)] = True
     return regions
-
-
-def _first_that_packs(
-    network: Network, muted: Bools, choices: tuple[Ints, Ints], size: int
-) -> tuple[Ints, Bools] | None:
-    """The first of two choices of block counts that `pack` can place, with its regions."""
-    for counts, search in zip(choices, (False, True), strict=True):
-        protected, ordinary = _per_cell(network, counts * muted), _per_cell(network, counts * ~muted)
-        regions = pack(network.neighbours, protected, ordinary, size, search=search)
-        if regions is not None:
-            return counts, regions
-    return None
 
 
 def _check_solution(network: Network, solution: Solution) -> None:

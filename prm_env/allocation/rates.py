@@ -70,8 +70,7 @@ def replay(network: Network, schedule: Schedule) -> Replay:
         raise InputError(f"Cell {cell} schedules user {user}, who belongs to cell {network.serving[user]}.")
     coupling, noise = relative_gains(network)
     sinr = 1 / (_interference(coupling, network.per_link, owner, users, blocks) + noise[users])
-    rate = np.bincount(users, np.log1p(sinr), network.n_users) * (
-        network.bandwidth / owner.shape[1] / np.log(2)
-    )
+    per_nat = network.bandwidth / owner.shape[1] / np.log(2)
+    rate = np.bincount(users, np.log1p(sinr), network.n_users) * per_nat
     wanted = network.demand > 0
     return Replay(float((rate[wanted] / network.demand[wanted]).min()), checks.frozen(rate))

@@ -66,10 +66,8 @@ class Master:
         self._column[place, user] = self._highs.getNumCol() + np.arange(count)
         rows = np.column_stack([user, self._row[place, self._demands.cell[user]]])
         values = np.column_stack([np.minimum(self.levels[place, user], _MOST_LEVEL), -np.ones(count)])
-        zeros, starts = np.zeros(count), 2 * np.arange(count)
-        self._highs.addCols(
-            count, zeros, zeros, zeros + np.inf, 2 * count, starts, rows.ravel(), values.ravel()
-        )
+        zero, starts = np.zeros(count), 2 * np.arange(count)
+        self._highs.addCols(count, zero, zero, zero + np.inf, 2 * count, starts, rows.ravel(), values.ravel())
         return count
 
     def solve(self) -> tuple[Sharing, Floats, int]:
@@ -99,7 +97,5 @@ class Master:
         return Sharing(self.patterns[used], fraction[used], share[used], level), prices / prices.sum(), work
 
     def _add_rows(self, lower: Floats) -> None:
-        none = np.zeros(0, np.int32)
-        self._highs.addRows(
-            len(lower), lower, lower + np.inf, 0, np.zeros(len(lower), np.int32), none, np.zeros(0)
-        )
+        starts = np.zeros(len(lower), np.int32)
+        self._highs.addRows(len(lower), lower, lower + np.inf, 0, starts, starts[:0], np.zeros(0))

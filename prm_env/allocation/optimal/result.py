@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prm_env.allocation.grid import IDLE, GridTooCoarse, Schedule, blocks_in, check_grid
+from prm_env.allocation.grid import IDLE, GridTooCoarse, Schedule, checked_grid
 from prm_env.allocation.optimal.compiled.demands import Demands, demands_of, levels
 from prm_env.checks import Bools, Floats, Ints
 from prm_env.network import Network
@@ -47,14 +47,13 @@ class Optimum(Validated):
             InputError: also if the grid is too coarse; the message then names a slot count that works.
         """
         network = self.network
-        blocks = blocks_in(network.bandwidth) if blocks is None else blocks
-        check_grid(network.n_cells, slots, blocks)
-        demands, size = demands_of(network), int(slots) * int(blocks)
+        slots, blocks = checked_grid(network, slots, blocks)
+        demands, size = demands_of(network), slots * blocks
         exact, level = self.share[:, demands.users] * size, levels(demands, self.patterns[:, demands.cells])
 
         counts = _rounded(exact * _LEAST_SCALE, level)
         if (least := int(_lengths(demands, counts).sum())) > size:
-            enough = -(-least // int(blocks))
+            enough = -(-least // blocks)
             raise GridTooCoarse(
                 "The grid is too coarse to give every user a block in one of its patterns: "
                 f"{enough} slots would do (slots={enough}).",

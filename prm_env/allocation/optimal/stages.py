@@ -14,14 +14,7 @@ from prm_env import checks
 from prm_env.allocation.grid import check_downlink
 from prm_env.allocation.optimal.compiled.branching import MOST_CELLS
 from prm_env.allocation.optimal.compiled.demands import Demands, cell_maxima, demands_of, only
-from prm_env.allocation.optimal.compiled.primal_dual import (
-    PatternPool,
-    admit,
-    carried,
-    mean_prices,
-    new_pool,
-    run_epoch,
-)
+from prm_env.allocation.optimal.compiled.primal_dual import PatternPool, admit, run_epoch
 from prm_env.allocation.optimal.compiled.search import improve
 from prm_env.allocation.optimal.master import Master, Sharing
 from prm_env.allocation.optimal.result import Optimum
@@ -104,31 +97,32 @@ def optimum(
     search = _Search(demands, checks.number("work", work, 0, 1e9), progress)
     few = len(demands.cells) <= _FEW_CELLS
 
-    pool, limit = new_pool(demands), search.left
+    pool, limit = PatternPool(demands), search.left
     for _ in range(_LEAST_EPOCHS):
         search.spend(run_epoch(demands, pool))
     # The first utility does not count against the limit, but a tenth of the limit may improve it.
     search.left = limit
-    while not few and pool.counters[0] < _MOST_EPOCHS and search.left > 0.9 * limit:
+    while not few and pool.epochs < _MOST_EPOCHS and search.left > 0.9 * limit:
         search.spend(run_epoch(demands, pool))
-    search.bound = min(search.bound, plain_bound(demands, mean_prices(pool)))
+    search.bound = min(search.bound, plain_bound(demands, pool.mean_prices()))
     master = _programme(demands, pool)
     sharing, prices = search.solve(master)
     search.left = 0.9 * limit
 
     if few:
         # The iteration's prices give a fair bound at once, where the programme's need not until the very end.
-        search.prove(demands, mean_prices(pool), sharing.level)
+        search.prove(demands, pool.mean_prices(), sharing.level)
         search.left = max(search.left, _UNIT / 20)
         _generate_columns(search, master, sharing, prices, exact=work > 0)
     else:
-        _prove_on_priciest_cells(search, np.add.reduceat(mean_prices(pool), demands.first[:-1]))
+        _prove_on_priciest_cells(search, np.add.reduceat(pool.mean_prices(), demands.first[:-1]))
     return _result(network, search)
 
 
 def _programme(demands: Demands, pool: PatternPool) -> Master:
     """The linear programme over the pool's pairs of pattern and user that carry a noticeable rate."""
-    master, parts = Master(demands), carried(pool)
+    # (P, K) the part of each user's rate that each pattern carries
+    master, parts = Master(demands), (pool.split * pool.level * pool.fraction / pool.reached[:, None]).T
     kept = parts.max(axis=1) > 3e-3
     places = master.add_patterns(pool.patterns[kept])
     pairs = np.zeros(master.levels.shape, bool)
@@ -170,11 +164,11 @@ def _prove_on_priciest_cells(search: _Search, cell_prices: Floats) -> None:
     while search.is_open:
         if pool is None:
             part = only(search.demands, np.sort(priciest[:count]))
-            pool = new_pool(part)
+            pool = PatternPool(part)
         reserve = search.left / 2
-        while not pool.counters[0] or (pool.counters[0] < epochs and search.left > reserve):
+        while not pool.epochs or (pool.epochs < epochs and search.left > reserve):
             search.spend(run_epoch(part, pool))
-        prices = mean_prices(pool)
+        prices = pool.mean_prices()
         patterns, worths = search.local_search(part, prices, pool.patterns)
         level, known, found = float(prices @ pool.reached), worths.max(), [patterns[worths.argmax()]]
         # A step that promises little is not worth its proof.
@@ -196,15 +190,8 @@ def _result(network: Network, search: _Search) -> Optimum:
     order = np.argsort(-best.fraction, kind="stable")
     patterns, share = np.zeros((len(order), network.n_cells), bool), np.zeros((len(order), network.n_users))
     patterns[:, demands.cells], share[:, demands.users] = best.patterns[order], best.share[order]
-    fraction, unit = checks.frozen(best.fraction[order]), demands.unit
-    return Optimum(
-        best.level * unit,
-        search.bound * unit,
-        checks.frozen(patterns),
-        fraction,
-        checks.frozen(share),
-        network,
-    )
+    patterns, fraction, share = map(checks.frozen, (patterns, best.fraction[order], share))
+    return Optimum(best.level * demands.unit, search.bound * demands.unit, patterns, fraction, share, network)
 
 
 def _check(network: Network) -> None:

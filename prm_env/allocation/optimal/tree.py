@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prm_env.allocation.optimal.compiled.branching import MARGIN, Priced, branch
+from prm_env.allocation.optimal.compiled.branching import MARGIN, Workspace, branch
 from prm_env.allocation.optimal.compiled.demands import Demands, cell_maxima
 from prm_env.checks import Bools, Floats
 from prm_env.kernel.simd import padded
@@ -27,16 +27,11 @@ class Tree:
 
     def __init__(self, demands: Demands, prices: Floats, known: float) -> None:
         k, n = len(demands.users), len(demands.cells)
-        coupling, extra = demands.coupling[:, :n], (0, padded(k) - k)
-        sources = np.argsort(coupling, axis=1, kind="stable")
-        self._priced = Priced(
-            np.pad(prices / prices.sum() * demands.reward, extra),
-            np.pad(demands.noise, extra, constant_values=1.0),
-            demands.first,
-            np.ascontiguousarray(np.pad(coupling.T, ((0, 0), extra))),
-            sources.astype(np.uint8),
-            np.take_along_axis(coupling, sources, axis=1),
-        )
+        self._space = space = Workspace(K=k, K8=padded(k), N=n, N1=n + 1)
+        space.noise[:], coupling = 1.0, demands.coupling[:, :n]
+        space.weight[:k], space.noise[:k] = prices / prices.sum() * demands.reward, demands.noise
+        space.first[:], space.coupling[:, :k] = demands.first, coupling.T
+        space.sources[:], space.strengths[:] = np.argsort(coupling, kind="stable"), np.sort(coupling)
         self._bounds, self._nodes, self._count = np.empty(1024), np.empty((1024, 3), np.int64), 1
         self._bounds[0] = plain_bound(demands, prices)
         self._nodes[0] = 0, 2**n - 1, np.add.reduceat(prices, demands.first[:-1]).argmax()
@@ -61,8 +56,8 @@ class Tree:
             self._bounds = np.resize(self._bounds, 2 * self._count)
             self._nodes = np.resize(self._nodes, (2 * self._count, 3))
         self._count, self.known, found, work = branch(
-            self._priced, self._bounds, self._nodes, self._count, self.known, most_work
+            self._space, self._bounds, self._nodes, self._count, self.known, most_work
         )
         if found:
-            self.found.append(found >> np.arange(len(self._priced.coupling)) & 1 > 0)
+            self.found.append(found >> np.arange(len(self._space.coupling)) & 1 > 0)
         return int(work)

@@ -12,88 +12,60 @@ Interference is only ever added up, and no other quantity exceeds the node's pla
 moves a bound by far less than `MARGIN` times that sum, which is added to it.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numba
 import numpy as np
-from numpy.typing import NDArray
 
-from prm_env.checks import Bools, Floats, Ints
-from prm_env.compiler import entry
+from prm_env.checks import Floats, Ints
+from prm_env.compiler import entry, inner
+from prm_env.kernel.record import Array, Matrix, Record
 from prm_env.kernel.simd import LANES, lesser, load, log1p, positive_part, splat, store, total
 
 # A set of cells is the bits of one integer.
 MOST_CELLS = 63
 MARGIN = 1e-9
 _ROW = 64
-# Without reference counts, which for these records of arrays would cost more than the arithmetic.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_lean: Any = numba.njit(error_model="numpy", forceinline=True, **_OPTIONS)
 
 
-class Priced(NamedTuple):
-    """Users at fixed prices. User k is worth `weight[k]·ln(1 + 1 / heard[k])`.
+class Workspace(Record):
+    """Users at fixed prices, and scratch for bounding two sibling nodes. K8 is K, padded to whole vectors.
 
-    Attributes:
-        weight, noise: (K padded to whole vectors,).
-        first: (N + 1,) where each cell's users start.
-        coupling: (N, K padded).
-        sources, strengths: (K, N) each user's cells from the weakest up, and their couplings.
+    User k is worth `weight[k]·ln(1 + 1 / heard[k])`. A slot is a place in the list of a node's free cells.
     """
 
-    weight: Floats
-    noise: Floats
-    first: Ints
-    coupling: Floats
-    sources: NDArray[np.uint8]
-    strengths: Floats
+    weight, noise = Array(np.float64, "K8"), Array(np.float64, "K8")
+    first = Array(np.int64, "N1")  # where each cell's users start, and the last one's end
+    coupling = Matrix(np.float64, "N", "K8")
+    sources = Matrix(np.uint8, "K", "N")  # each user's cells, from the weakest up
+    strengths = Matrix(np.float64, "K", "N")  # their couplings
+
+    slot = Array(np.uint8, "N")  # cells that are not free share the last, which is never read as a cell
+    is_free = Array(np.float64, "N")
+    ready = Array(np.bool_, "K")  # whether the user's rows of `strength` and `weaker` are filled
+    strength = Matrix(np.float64, "K", _ROW)  # a free cell's coupling
+    weaker = Matrix(np.float64, "K", _ROW)  # the sum of the free couplings before it
+    heard, worth = Array(np.float64, "K8"), Array(np.float64, "K8")  # with the free cells off
+    top, best_user = Array(np.float64, "N"), Array(np.int64, "N")  # each cell's worth, and whose it is
+    gain, before, excess = Array(np.float64, _ROW), Array(np.float64, _ROW), Array(np.float64, _ROW)
+    loss = Matrix(np.float64, _ROW, _ROW)  # what each free cell costs each other; last, a cell that is on
+    order = Array(np.int64, _ROW)
 
 
-class _Workspace(NamedTuple):
-    """Scratch arrays for bounding two sibling nodes. A slot is a place in the list of their F free cells.
-
-    Attributes:
-        slot, is_free: (N,). Cells that are not free share the last slot, which is never read as a cell.
-        ready: (K,) whether the user's rows of `strength` and `weaker` are filled.
-        strength, weaker: (K, slots) a free cell's coupling, and the sum of the free couplings before it.
-        heard, worth: (K padded,) with the free cells off.
-        top, best_user: (N,) each cell's worth, and whose it is.
-        gain, before, excess: (slots,).
-        loss: (slots, slots) what each free cell costs each other; the last row is for a cell that is on.
-        order: (slots,).
-    """
-
-    slot: NDArray[np.uint8]
-    is_free: Floats
-    ready: Bools
-    strength: Floats
-    weaker: Floats
-    heard: Floats
-    worth: Floats
-    top: Floats
-    best_user: Ints
-    gain: Floats
-    before: Floats
-    excess: Floats
-    loss: Floats
-    order: Ints
-
-
-@_lean
-def _prepare(priced: Priced, space: _Workspace, user: int) -> int:
+@inner
+def _prepare(space: Workspace, user: int) -> int:
     """Fill a user's rows, unless a sibling has. Returns the work."""
     if space.ready[user]:
         return 0
     space.ready[user], running, row = True, 0.0, np.uint64(user)
     for rank in range(np.uint64(len(space.slot))):
-        source, strength = priced.sources[row, rank], priced.strengths[row, rank]
+        source, strength = space.sources[row, rank], space.strengths[row, rank]
         space.strength[row, space.slot[source]], space.weaker[row, space.slot[source]] = strength, running
         running += strength * space.is_free[source]
     return len(space.slot)
 
 
-@_lean
-def _least_loss(priced: Priced, space: _Workspace, user: int, at: int) -> Any:
+@inner
+def _least_loss(space: Workspace, user: int, at: int) -> Any:
     """No more than what the free cells in a vector of slots cost a user, each after all weaker ones.
 
     From h to h + c the rate falls by 2·artanh(u), with u = c / (2h·(h + c + 1) + c). The series of artanh
@@ -103,30 +75,30 @@ def _least_loss(priced: Priced, space: _Workspace, user: int, at: int) -> Any:
     heard = load(space.weaker, user * _ROW + at) + space.heard[user]
     u = added / (2.0 * heard * (heard + added + 1.0) + added)
     square = u * u
-    return priced.weight[user] * u * (2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
+    return space.weight[user] * u * (2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
 
 
-@_lean
-def _cell_loss(priced: Priced, space: _Workspace, cell: int, n_free: int, row: int, most: float) -> int:
+@inner
+def _cell_loss(space: Workspace, cell: int, n_free: int, row: int, most: float) -> int:
     """Fill a row of `loss`, whose sum over any set of free cells is no more than what they cost `cell`.
 
     No entry exceeds `most` or its cell's gain, and users more than `most` behind the best are left out.
     Returns the work.
     """
     loss, start, best = space.loss, row * _ROW, space.best_user[cell]
-    work, sums = _prepare(priced, space, best) + n_free, splat(0.0)
+    work, sums = _prepare(space, best) + n_free, splat(0.0)
     for at in range(0, n_free, LANES):
-        lost = lesser(lesser(_least_loss(priced, space, best, at), load(space.gain, at)), most)
+        lost = lesser(lesser(_least_loss(space, best, at), load(space.gain, at)), most)
         store(loss, start + at, lost)
         sums += lost
     whole = total(sums)
-    for user in range(priced.first[cell], priced.first[cell + 1]):
+    for user in range(space.first[cell], space.first[cell + 1]):
         deficit = space.top[cell] - space.worth[user]
         if user == best or deficit >= min(whole, most):
             continue
-        work, sums = work + _prepare(priced, space, user) + n_free, splat(0.0)
+        work, sums = work + _prepare(space, user) + n_free, splat(0.0)
         for at in range(0, n_free, LANES):
-            over = positive_part(load(loss, start + at) - _least_loss(priced, space, user, at))
+            over = positive_part(load(loss, start + at) - _least_loss(space, user, at))
             store(space.excess, at, over)
             sums += over
         excess = total(sums)
@@ -137,8 +109,8 @@ def _cell_loss(priced: Priced, space: _Workspace, cell: int, n_free: int, row: i
     return work
 
 
-@_lean
-def _match(space: _Workspace, n_free: int) -> None:
+@inner
+def _match(space: Workspace, n_free: int) -> None:
     """Take what pairs of free cells cost each other out of their gains, greedily from the largest gain.
 
     Each amount is subtracted from both cells' gains, but only once from the bound.
@@ -162,23 +134,21 @@ def _match(space: _Workspace, n_free: int) -> None:
         gain[one] = left
 
 
-@_lean
-def _bound(
-    priced: Priced, space: _Workspace, on: int, free: int, n_free: int, enough: float
-) -> tuple[float, float, int, int]:
+@inner
+def _bound(space: Workspace, on: int, free: int, n_free: int, enough: float) -> tuple[float, float, int, int]:
     """A node's bound, the worth of its cells that are on, the cell to branch on, and the work.
 
     It stops tightening a bound that is down to `enough`.
     """
     n_cells, gain, top, worth = len(space.slot), space.gain, space.top, space.worth
     for at in range(0, len(worth), LANES):
-        store(worth, at, load(priced.weight, at) * log1p(1.0 / load(space.heard, at)))
+        store(worth, at, load(space.weight, at) * log1p(1.0 / load(space.heard, at)))
     settled, plain, work = 0.0, 0.0, 100 + 4 * len(worth)
     gain[:] = 0.0
     for cell in range(n_cells):
         if (on | free) >> cell & 1:
             best, most = 0, -1.0
-            for user in range(priced.first[cell], priced.first[cell + 1]):
+            for user in range(space.first[cell], space.first[cell + 1]):
                 best = user if worth[np.uint64(user)] > most else best
                 most = max(most, worth[np.uint64(user)])
             space.best_user[cell], top[cell], plain = best, most, plain + most
@@ -192,7 +162,7 @@ def _bound(
 
     for cell in range(n_cells):
         if on >> cell & 1:
-            work += _cell_loss(priced, space, cell, n_free, _ROW - 1, np.inf)
+            work += _cell_loss(space, cell, n_free, _ROW - 1, np.inf)
             for at in range(0, n_free, LANES):
                 store(gain, at, load(gain, at) - load(space.loss, (_ROW - 1) * _ROW + at))
     bound = settled + margin
@@ -203,7 +173,7 @@ def _bound(
 
     for cell in range(n_cells):
         if free >> cell & 1 and gain[space.slot[cell]] > 0:
-            work += _cell_loss(priced, space, cell, n_free, space.slot[cell], gain[space.slot[cell]])
+            work += _cell_loss(space, cell, n_free, space.slot[cell], gain[space.slot[cell]])
     _match(space, n_free)
     chosen, highest = -1, -1.0
     for cell in range(n_cells):
@@ -215,7 +185,7 @@ def _bound(
     return bound, settled, chosen, work + n_free * n_free // 2
 
 
-@_lean
+@inner
 def _sift(
     bounds: Floats, nodes: Ints, count: int, hole: int, bound: float, on: int, free: int, cell: int
 ) -> None:
@@ -237,7 +207,7 @@ def _sift(
 
 @entry
 def branch(
-    priced: Priced, bounds: Floats, nodes: Ints, count: int, enough: float, most_work: int
+    space: Workspace, bounds: Floats, nodes: Ints, count: int, enough: float, most_work: int
 ) -> tuple[int, float, int, int]:
     """Split the open node with the largest bound, until none is open, the heap is full or the work is done.
 
@@ -249,23 +219,7 @@ def branch(
     Returns:
         The new `count` and `enough`, the last pattern that raised `enough` or else 0, and the work.
     """
-    (n_users, n_cells), width = priced.sources.shape, len(priced.weight)
-    space = _Workspace(
-        np.empty(n_cells, np.uint8),
-        np.empty(n_cells),
-        np.empty(n_users, np.bool_),
-        np.zeros((n_users, _ROW)),
-        np.zeros((n_users, _ROW)),
-        np.empty(width),
-        np.empty(width),
-        np.empty(n_cells),
-        np.empty(n_cells, np.int64),
-        np.empty(_ROW),
-        np.empty(_ROW),
-        np.empty(_ROW),
-        np.zeros((_ROW, _ROW)),
-        np.empty(_ROW, np.int64),
-    )
+    n_cells, width = space.coupling.shape
     found, work, heard = 0, 0, space.heard
     while 0 < count < len(bounds) and work < most_work:
         if bounds[0] <= enough:
@@ -275,18 +229,18 @@ def branch(
         _sift(bounds, nodes, count, 0, bounds[count], nodes[count, 0], nodes[count, 1], nodes[count, 2])
         space.ready[:] = False
         for at in range(0, width, LANES):
-            store(heard, at, load(priced.noise, at))
+            store(heard, at, load(space.noise, at))
         for other in range(n_cells):
             space.is_free[other] = free >> other & 1
             space.slot[other] = n_free if free >> other & 1 else _ROW - 1
             n_free += free >> other & 1
             for at in range(0, width if on >> other & 1 else 0, LANES):
-                store(heard, at, load(heard, at) + load(priced.coupling, other * width + at))
+                store(heard, at, load(heard, at) + load(space.coupling, other * width + at))
         for switched in range(2):
             for at in range(0, width * switched, LANES):
-                store(heard, at, load(heard, at) + load(priced.coupling, cell * width + at))
+                store(heard, at, load(heard, at) + load(space.coupling, cell * width + at))
             on |= switched << cell
-            bound, settled, chosen, spent = _bound(priced, space, on, free, n_free, enough)
+            bound, settled, chosen, spent = _bound(space, on, free, n_free, enough)
             work += spent
             if settled > enough or (not free and bound > enough):
                 enough, found = settled if free else bound, on

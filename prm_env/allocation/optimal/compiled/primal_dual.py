@@ -6,14 +6,13 @@ if it is behind the others. Between rounds, searches replace the least needed pa
 No result rests on its accuracy: it only proposes patterns to the linear programme, and prices to the proof.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from prm_env.allocation.optimal.compiled.demands import Demands
 from prm_env.allocation.optimal.compiled.search import improve, sum_interference
-from prm_env.checks import Bools, Floats, Ints
+from prm_env.checks import Bools, Floats
 from prm_env.compiler import entry, inner
+from prm_env.kernel.record import Array, Matrix, Record, Variable
 from prm_env.kernel.simd import LANES, greater, load, padded, splat, store, total
 
 _TINY = 1e-100
@@ -25,61 +24,32 @@ _MIN_SPLIT = 1e-5
 _PROPORTIONAL, _INTEGRAL, _FRACTION_GAIN = 0.85, 0.05, 2.0
 
 
-class PatternPool(NamedTuple):
-    """The iteration's state: P places for patterns, their shares and the users' prices.
+class PatternPool(Record):
+    """The iteration's state: P places for patterns, their shares and the users' prices."""
 
-    Attributes:
-        patterns: (P, N).
-        fraction: (P,) of the band; 0 in an empty place.
-        level: (K, P) what each user reaches with the whole band.
-        split: (K, P) each user's part of its cell's time.
-        prices: (K,) summing to 1.
-        integral: (K,) the part of a price's logarithm that past lags have built up.
-        reached: (K,) each user's level.
-        price_sum: (K,) the prices of all rounds, with the later ones weighted far more.
-        counters: the epochs so far, and the state of the random numbers.
-    """
+    patterns = Matrix(np.bool_, "P", "N")
+    fraction = Array(np.float64, "P")  # of the band; 0 in an empty place
+    level = Matrix(np.float64, "K", "P")  # what each user reaches with the whole band
+    split = Matrix(np.float64, "K", "P")  # each user's part of its cell's time
+    prices = Array(np.float64, "K")  # summing to 1
+    integral = Array(np.float64, "K")  # the part of a price's logarithm that past lags have built up
+    reached = Array(np.float64, "K")  # each user's level
+    price_sum = Array(np.float64, "K")  # the prices of all rounds, with the later ones weighted far more
+    epochs = Variable(int)  # so far
+    random = Variable(int)  # the state of the random numbers
 
-    patterns: Bools
-    fraction: Floats
-    level: Floats
-    split: Floats
-    prices: Floats
-    integral: Floats
-    reached: Floats
-    price_sum: Floats
-    counters: Ints
+    def __init__(self, demands: Demands) -> None:
+        """Its only pattern has every cell on."""
+        k, n = len(demands.users), len(demands.cells)
+        # A pool in which every pattern is needed admits no better one, and more users need more patterns.
+        super().__init__(K=k, N=n, P=padded(min(k + 16, 2**n, 158 + k // 6, 768)))
+        self.prices[:] = 1 / (demands.reward * np.log1p(1 / demands.noise))
+        self.integral[:], self.reached[:], self.random = np.log(self.prices), 1.0, 1
+        admit(demands, self, np.ones(n, bool), 0, 1.0)
 
-
-def new_pool(demands: Demands) -> PatternPool:
-    """A pool whose only pattern has every cell on."""
-    k, n = len(demands.users), len(demands.cells)
-    # A pool in which every pattern is needed admits no better one, and more users need more patterns.
-    size = padded(min(k + 16, 2**n, 158 + k // 6, 768))
-    prices = 1 / (demands.reward * np.log1p(1 / demands.noise))
-    pool = PatternPool(
-        np.zeros((size, n), bool),
-        np.zeros(size),
-        np.zeros((k, size)),
-        np.zeros((k, size)),
-        prices,
-        np.log(prices),
-        np.ones(k),
-        np.zeros(k),
-        np.array([0, 1]),
-    )
-    admit(demands, pool, np.ones(n, bool), 0, 1.0)
-    return pool
-
-
-def mean_prices(pool: PatternPool) -> Floats:
-    """(K,) summing to 1. They are steadier than the latest."""
-    return pool.price_sum / pool.price_sum.sum()
-
-
-def carried(pool: PatternPool) -> Floats:
-    """(P, K) the part of each user's rate that each pattern carries."""
-    return (pool.split * pool.level * pool.fraction / pool.reached[:, None]).T
+    def mean_prices(self) -> Floats:
+        """(K,) summing to 1. They are steadier than the latest."""
+        return self.price_sum / self.price_sum.sum()
 
 
 @entry
@@ -149,7 +119,7 @@ def _update_prices(demands: Demands, pool: PatternPool, mean: float) -> None:
         if prices[user] * demands.reward[user] < 1e-7 and lag < 0:
             integral[user] -= _INTEGRAL * lag
         whole += prices[user]
-    shift, weight = np.log(whole), float(pool.counters[0]) ** 3
+    shift, weight = np.log(whole), float(pool.epochs) ** 3
     for user in range(len(prices)):
         prices[user] /= whole
         integral[user] -= shift
@@ -159,8 +129,8 @@ def _update_prices(demands: Demands, pool: PatternPool, mean: float) -> None:
 @inner
 def _draw(pool: PatternPool, count: int) -> int:
     """A pseudo-random number below `count`, by Lehmer's generator."""
-    pool.counters[1] = pool.counters[1] * 48271 % 2147483647
-    return int(pool.counters[1] % count)
+    pool.random = pool.random * 48271 % 2147483647
+    return pool.random % count
 
 
 @inner
@@ -174,7 +144,7 @@ def _add_patterns(demands: Demands, pool: PatternPool, mean: float) -> int:
             rate = load(pool.split, user * size + at) * load(pool.level, user * size + at)
             store(need, at, greater(load(need, at), rate * load(fraction, at) * (1 / pool.reached[user])))
     # A new pattern disturbs the prices, so later ones start with a smaller fraction.
-    first_fraction = 4e-3 / (1 + pool.counters[0] / 40)
+    first_fraction = 4e-3 / (1 + pool.epochs / 40)
     for _ in range(_SEARCHES):
         start = _draw(pool, size)
         while fraction[start] == 0:
@@ -206,7 +176,7 @@ def run_epoch(demands: Demands, pool: PatternPool) -> int:
     """Add patterns, then update shares and prices for some rounds. Returns the work."""
     n_users, size = pool.level.shape
     scale, work = np.empty((len(demands.cells), size)), 0
-    pool.counters[0] += 1
+    pool.epochs += 1
     for done in range(_ROUNDS):
         mean = _update_shares(demands, pool, scale)
         _update_prices(demands, pool, mean)
