@@ -37,10 +37,8 @@ class Limits(Validated):
 
     def utility_bound(self, budget: ArrayLike) -> Floats:
         """An upper bound on the utility at this budget: min(budget / `noise_load`, 1 / `eigenvalue`)."""
-        return (
-            np.minimum(checks.magnitudes("budget", budget, None, zero=False), self.transition)
-            / self.noise_load
-        )
+        checked = checks.magnitudes("budget", budget, None, zero=False)
+        return np.minimum(checked, self.transition) / self.noise_load
 
     def efficiency_bound(self, budget: ArrayLike) -> Floats:
         """An upper bound on the efficiency, which is the utility over the budget."""
@@ -92,7 +90,5 @@ def limits_of(ws: Workspace) -> Limits:
         while (image := to_share @ np.bincount(emitter, ws.psd[:k] * share)).any():
             share = image / image.max()
     noise_load = norm_of(ws, noise_share)
-    share = share / norm_of(ws, share)
-    return Limits(
-        eigenvalue, checks.frozen(share), noise_load / eigenvalue if eigenvalue else np.inf, noise_load
-    )
+    transition = noise_load / eigenvalue if eigenvalue else np.inf
+    return Limits(eigenvalue, checks.frozen(share / norm_of(ws, share)), transition, noise_load)

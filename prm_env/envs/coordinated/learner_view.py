@@ -90,20 +90,20 @@ class LearnerView(View):
         return spaces.Discrete(bits.n + 1) if discrete else bits
 
     def joint(self, states: Sequence[Any], actions: Any, discrete: bool) -> Any:
-        place = np.array([self._memory(state).work.place for state in states])
-        uses = (
-            place < actions[..., None] if discrete else np.take_along_axis(actions, place, -1) | (place < 0)
-        )
-        return uses.reshape(len(uses), -1)
+        place = np.array([self._memory(state).place for state in states])
+        if discrete:
+            return (place < actions[..., None]).reshape(len(place), -1)
+        return (np.take_along_axis(actions, place, -1) | (place < 0)).reshape(len(place), -1)
 
-    def _memory(self, state: TrafficState) -> "_Memory":
-        return cached_per_episode(state, self, partial(_Memory, self.taps))
+    def _memory(self, state: TrafficState) -> "_Workspace":
+        return cached_per_episode(state, self, partial(_Workspace, self.taps))
 
 
 class _Workspace(Record):
-    """A user's links are to its own cell and then to its L − 1 strongest others.
+    """What the view keeps during one episode.
 
-    On an axis Kp, the waiting users come first. A tile of `past` holds links and sub-bands side by side.
+    A user's links are to its own cell and then to its L − 1 strongest others. On an axis Kp, the waiting
+    users come first. A tile of `past` holds links and sub-bands side by side.
     """
 
     late = Constant(int)  # the index of the action that was in force when the report was taken
@@ -135,27 +135,25 @@ class _Workspace(Record):
     whole, rate = Array(np.float32, "Kp"), Array(np.float32, "Kp")  # summed over all, and the used, sub-bands
     weight, gain = Array(np.float32, "Kp"), Matrix(np.float32, "L", "Kp")
 
-
-class _Memory:
-    """What the view keeps during one episode."""
+    _network: object = None  # that of `level` and `users`
 
     def __init__(self, taps: int, state: TrafficState) -> None:
         (k, n), traffic = state.network.gain.shape, state.traffic
         s, links, taps = traffic.subbands, min(LINKS, n), taps * traffic.fading
         sizes = {"Kp": padded(k, TILE), "Np": padded(n, TILE), "LSp": padded(links * s, TILE)}
-        self.work = w = _Workspace(K=k, N=n, S=s, L=links, T=max(taps, 1), **sizes)
-        w.late, w.delay, w.period = state._action(late=True), traffic.delay_ms, traffic.period_ms
-        w.file_bits, w.reluctance = traffic.file_bits, 0.0 if traffic.link_model.ideal else RELUCTANCE
-        w.unseen = (w.delay + w.period / 2) / SLOTS_PER_SECOND * traffic.load_mbps * 1e6 / w.file_bits
-        w.coefficients[:] = coefficients(traffic, state.doppler_hz, taps) if taps else 1
-        w.place[:], w.reported[:] = -1, NEVER
-        self._network: object = None
+        super().__init__(K=k, N=n, S=s, L=links, T=max(taps, 1), **sizes)
+        self.late, self.delay, self.period = state._action(late=True), traffic.delay_ms, traffic.period_ms
+        self.file_bits, self.reluctance = traffic.file_bits, 0.0 if traffic.link_model.ideal else RELUCTANCE
+        seconds = (self.delay + self.period / 2) / SLOTS_PER_SECOND
+        self.unseen = seconds * traffic.load_mbps * 1e6 / self.file_bits
+        self.coefficients[:] = coefficients(traffic, state.doppler_hz, taps) if taps else 1
+        self.place[:], self.reported[:] = -1, NEVER
 
     def addresses(self, state: TrafficState) -> tuple[int, int]:
         if (network := state.network) is not self._network:
-            self._network, self.work.level[:] = network, long_term_snr(network)
-            self.work.users[:] = np.bincount(network.serving, minlength=network.n_cells)
-        return state._report.address, self.work.address
+            self._network, self.level[:] = network, long_term_snr(network)
+            self.users[:] = np.bincount(network.serving, minlength=network.n_cells)
+        return state._report.address, self.address
 
 
 _workspace_at = finder(_Workspace)
@@ -183,11 +181,8 @@ def _choose_links(w: _Workspace, user: int, own: int) -> None:
 @inner
 def _predict_channels(report: ReportedState, w: _Workspace) -> None:
     """Set the waiting users' `cell`, `power` and `background`. Calling it twice changes nothing."""
-    (_, taps, width), (_, bands, columns), period = (
-        w.past.shape,
-        report.channel.shape,
-        report.slot // w.period,
-    )
+    (_, taps, width), (_, bands, columns) = w.past.shape, report.channel.shape
+    period = report.slot // w.period
     newest = period % taps
     for i in range(report.n_waiting):
         user, soon = report.waiting[i], min(i + 2, report.n_waiting - 1)
@@ -204,15 +199,13 @@ def _predict_channels(report: ReportedState, w: _Workspace) -> None:
             w.cell[link, i] = cell = w.links[user, link]
             unit = np.float32(1) / w.level[user, cell]
             for band in range(bands):
-                w.past[user, newest, np.uint64(link * bands + band)] = report.channel[
-                    i, band, cell
-                ] * unit - np.float32(1)
+                relative = report.channel[i, band, cell] * unit
+                w.past[user, newest, np.uint64(link * bands + band)] = relative - np.float32(1)
         for band in range(bands):
             heard = as_tile(w.fade, 0.0)
             for at in range(0, columns, TILE):
-                counts = load_tile(w.unlinked, user * columns + at) * load_tile(
-                    w.sending, band * columns + at
-                )
+                sends = load_tile(w.sending, band * columns + at)
+                counts = load_tile(w.unlinked, user * columns + at) * sends
                 heard += counts * load_tile(report.channel, (i * bands + band) * columns + at)
             w.background[band, i] = 1 + total(heard)
         for at in range(0, width, TILE):
@@ -266,19 +259,14 @@ def _weigh_users(report: ReportedState, w: _Workspace) -> None:
     for i in range(report.n_waiting):
         cell, sharing = w.cell[0, i], w.waiting[w.cell[0, i]]
         share = (1 / sharing + w.weight[i] / w.priorities[cell]) / 2
-        left = (
-            report.queues[report.waiting[i], QUEUED_BITS] - w.rate[i] * report.block_symbols * share * w.delay
-        )
+        queued = report.queues[report.waiting[i], QUEUED_BITS]
+        left = queued - w.rate[i] * report.block_symbols * share * w.delay
         present = min(max(left / (w.whole[i] * report.block_symbols * share * w.period) + 0.15, 0.0), 1.0)
         files = max(np.ceil(left / w.file_bits), 1.0)
         first = max(left / w.file_bits - files + 1, 0.0)
         urgency = math.sqrt(w.users[cell] / (4 * sharing * (2 * first + 0.2)))
-        w.weight[i] = (
-            present
-            * share
-            * sharing
-            * math.sqrt(files * w.whole[i] / (2 * bands * report.rate_share) * urgency)
-        )
+        worth = math.sqrt(files * w.whole[i] / (2 * bands * report.rate_share) * urgency)
+        w.weight[i] = present * share * sharing * worth
         w.active[cell] = max(w.active[cell], present)
 
 
@@ -287,7 +275,7 @@ def _add_gains(report: ReportedState, w: _Workspace) -> None:
     """Sum the users' gains into `benefit_harm`."""
     bands, links, width = w.power.shape
     curve: Any = report.rate_share, report.rate_gap, report.rate_cap
-    _zero(w.benefit_harm)
+    w.benefit_harm.fill(0)
     for band in range(bands):
         for at in range(0, report.n_waiting, TILE):
             own = band * links * width + at
@@ -311,12 +299,6 @@ def _add_gains(report: ReportedState, w: _Workspace) -> None:
 
 
 @inlined
-def _zero(array: Any) -> None:
-    for at in range(0, array.size, TILE):
-        store(array, at, as_tile(array, 0.0))
-
-
-@inlined
 def _centred(value: float, typical: float) -> float:
     """From −1 at 0, through 0 at the typical value, towards 1."""
     return (value - typical) / (value + typical)
@@ -326,8 +308,8 @@ def _centred(value: float, typical: float) -> float:
 def _count_queues(report: ReportedState, w: _Workspace) -> None:
     """Begin the sums over each cell's users, and let the busy cells transmit as when they reported."""
     for sums in (w.waiting, w.files, w.priorities, w.efficiencies, w.victims, w.active):
-        _zero(sums)
-    _zero(w.sending)
+        sums.fill(0)
+    w.sending.fill(0)
     for i in range(report.n_waiting):
         cell = report.serving[report.waiting[i]]
         w.waiting[cell] += 1
@@ -358,10 +340,8 @@ def _respond(report: ReportedState, w: _Workspace, first: bool) -> None:
 def _write_row(report: ReportedState, w: _Workspace, cell: int, sort: bool, row: Any) -> None:
     bands, waiting = len(w.sending), w.waiting[cell]
     row[0], row[1], row[2] = 1 if waiting else -1, 2 * w.active[cell] - 1, _centred(waiting, 1.5)
-    row[3], row[4] = (
-        _centred(w.files[cell], 2),
-        _centred(w.efficiencies[cell] / max(waiting, 1), 2 * report.rate_share),
-    )
+    efficiency = w.efficiencies[cell] / max(waiting, 1)
+    row[3], row[4] = _centred(w.files[cell], 2), _centred(efficiency, 2 * report.rate_share)
     row[5], row[6] = _centred(w.users[cell], 4), _centred(w.victims[cell], 5)
     for band in range(bands):
         place = 0 if sort else band

@@ -50,33 +50,14 @@ class TrafficGraphObserver:
     users: bool = True
 
     def space(self, shape: TrafficShape) -> spaces.Dict:
-        k, n, s = shape.n_users, shape.n_cells, shape.subbands
-        parts = self._cell_spaces(shape) | {"neighbours": spaces.Box(0.0, 1.0, (n * n,), np.float32)}
-        if self.users:
-            parts["users"] = spaces.Box(0.0, 1.0, (k * len(USER_COLUMNS),), np.float32)
-            parts["serving"] = spaces.Box(0, max(n - 1, 1), (k,), np.int64)
-            parts["snr_db"] = spaces.Box(-LIMIT_DB, LIMIT_DB, (k * s * n,), np.float32)
-        return spaces.Dict(parts)
+        neighbours = spaces.Box(0.0, 1.0, (shape.n_cells**2,), np.float32)
+        parts = self._cell_spaces(shape) | {"neighbours": neighbours}
+        return spaces.Dict(parts | user_spaces(shape, "users", 1) if self.users else parts)
 
     def __call__(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
-        network = state.network
-        parts = self._cell_parts(state, shape) | {"neighbours": network.neighbours.astype(np.float32).ravel()}
-        if not self.users:
-            return parts
-        band = network.bandwidth
-        raw = np.column_stack(
-            [
-                state.files,
-                state.head_bits / band,
-                state.queued_bits / band,
-                state.age,
-                state.average_rate / band,
-            ]
-        )
-        snr_db = np.full((shape.n_users, shape.subbands, shape.n_cells), -LIMIT_DB, np.float32)
-        snr_db[state.waiting] = (10 * np.log10(state.channel + 1e-30)).clip(-LIMIT_DB, LIMIT_DB)
-        users = (raw / (raw + np.array([*USER_COLUMNS.values()]))).astype(np.float32)
-        return parts | {"users": users.ravel(), "serving": state.serving, "snr_db": snr_db.ravel()}
+        neighbours = state.network.neighbours.astype(np.float32).ravel()
+        parts = self._cell_parts(state, shape) | {"neighbours": neighbours}
+        return parts | user_parts(state, shape, "users") if self.users else parts
 
     def _cell_spaces(self, shape: TrafficShape) -> dict[str, spaces.Space[Any]]:
         gains = spaces.Box(0.0, 1.0, (shape.n_cells**2 * shape.subbands,), np.float32)
@@ -85,6 +66,30 @@ class TrafficGraphObserver:
     def _cell_parts(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
         gains = state.gains().ravel()
         return {"cells": state.features().ravel(), "gains": gains / (gains + 0.5)}
+
+
+def user_spaces(shape: TrafficShape, name: str, directions: int) -> dict[str, spaces.Space[Any]]:
+    """The spaces of a graph's `serving`, its `snr_db`, and its `USER_COLUMNS`, which have this name."""
+    flows, n = directions * shape.n_users, shape.n_cells
+    return {
+        name: spaces.Box(0.0, 1.0, (flows * len(USER_COLUMNS),), np.float32),
+        "serving": spaces.Box(0, max(n - 1, 1), (shape.n_users,), np.int64),
+        "snr_db": spaces.Box(-LIMIT_DB, LIMIT_DB, (flows * shape.subbands * n,), np.float32),
+    }
+
+
+def user_parts(state: TrafficState, shape: TrafficShape, name: str) -> dict[str, Any]:
+    """What `user_spaces` describes."""
+    raw = np.column_stack([state.files, state.head_bits, state.queued_bits, state.age, state.average_rate])
+    raw[:, [1, 2, 4]] /= state.network.bandwidth  # the bits and the rate
+    snr_db = np.full((len(raw), shape.subbands, shape.n_cells), -LIMIT_DB, np.float32)
+    snr_db[state.waiting] = decibels(state.channel)
+    shown = (raw / (raw + np.array([*USER_COLUMNS.values()]))).astype(np.float32)
+    return {name: shown.ravel(), "serving": state.serving[: shape.n_users], "snr_db": snr_db.ravel()}
+
+
+def decibels(ratio: Any) -> Singles:
+    return (10 * np.log10(ratio + 1e-30)).clip(-LIMIT_DB, LIMIT_DB).astype(np.float32)
 
 
 OBSERVERS: dict[str, TrafficObserver] = {

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,19 @@ class CellView:
 
     def follow(self, state: TrafficState) -> Callable[[], Singles]:
         """A function that gives all cells' views, (N, size). Call it once in every period of the episode."""
-        return _Follower(self, state, GroupReporter(state, self.taps if self.users else 0))
+        return partial(self._views, state, GroupReporter(state, self.taps if self.users else 0))
+
+    def _views(self, state: TrafficState, reporter: GroupReporter) -> Singles:
+        detail, places = reporter.neighbourhoods(self.neighbours + 1, self.users)
+        gains, allowed = state.gains(late=True), state.allowed
+        cells, used = np.arange(len(places))[:, None], places[..., None] >= 0
+        gives, takes = gains[places, :, cells], gains[cells, :, places]
+        loss = np.einsum("isj,ij->js", gains, state.network.neighbours.astype(np.float32))
+        own = np.stack([allowed[0], state.transmitted, _shown(gives[:, 0]), _shown(loss)], axis=1)
+        rows = state.features(late=True)[places, : len(CELL_COLUMNS)]
+        by_place = rows, allowed[reporter.late, places], _shown(gives), _shown(takes)
+        parts = [own, *(part * used for part in by_place), *(detail if self.users else ())]
+        return np.concatenate([part.reshape(len(cells), -1) for part in parts], axis=1, dtype=np.float32)
 
     def _summary_shapes(self, s: int) -> dict[str, tuple[int, ...]]:
         places = self.neighbours + 1
@@ -93,26 +106,6 @@ class CellView:
 
 def _size(shapes: dict[str, tuple[int, ...]]) -> int:
     return sum(map(math.prod, shapes.values()))
-
-
-@dataclass(eq=False)
-class _Follower:
-    view: CellView
-    state: TrafficState
-    reporter: GroupReporter
-
-    def __call__(self) -> Singles:
-        view, state = self.view, self.state
-        detail, places = self.reporter.neighbourhoods(view.neighbours + 1, view.users)
-        gains, allowed = state.gains(late=True), state.allowed
-        cells, used = np.arange(len(places))[:, None], places[..., None] >= 0
-        gives, takes = gains[places, :, cells], gains[cells, :, places]
-        loss = np.einsum("isj,ij->js", gains, state.network.neighbours.astype(np.float32))
-        own = np.stack([allowed[0], state.transmitted, _shown(gives[:, 0]), _shown(loss)], axis=1)
-        rows = state.features(late=True)[places, : len(CELL_COLUMNS)]
-        by_place = rows, allowed[self.reporter.late, places], _shown(gives), _shown(takes)
-        parts = [own, *(part * used for part in by_place), *(detail if view.users else ())]
-        return np.concatenate([part.reshape(len(cells), -1) for part in parts], axis=1, dtype=np.float32)
 
 
 def _shown(gains: Singles) -> Singles:

@@ -52,9 +52,8 @@ def split_features(observation: Any, duplex: bool = False) -> tuple[Any, Any]:
     size = observation.shape[-1] - len(shared)
     if size <= 0 or size % len(per_user):
         raise InputError(f"{observation.shape[-1]} values are no default observation for duplex={duplex}.")
-    return observation[..., :size].reshape(*observation.shape[:-1], -1, len(per_user)), observation[
-        ..., size:
-    ]
+    users = observation[..., :size].reshape(*observation.shape[:-1], -1, len(per_user))
+    return users, observation[..., size:]
 
 
 @dataclass(frozen=True)
@@ -99,10 +98,8 @@ class GraphObserver:
             "last_move": (np.arange(len(spent)) == state.last_move).astype(np.int8),
         }
         if shape.duplex:
-            observation |= {
-                "uplink": network.uplink.astype(np.int8),
-                "switchable": network.switchable.astype(np.int8),
-            }
+            observation["uplink"] = network.uplink.astype(np.int8)
+            observation["switchable"] = network.switchable.astype(np.int8)
         return observation
 
 

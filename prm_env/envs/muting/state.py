@@ -32,12 +32,10 @@ _SOLVED, _FAILED = Outcome.SOLVED, Outcome.FAILED  # an enum look-up would slow 
 
 def feature_names(duplex: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The default observation's columns for each user, and its entries for the whole network."""
-    if not duplex:
-        return features.USER_FEATURES, features.NETWORK_FEATURES
-    return (
-        features.USER_FEATURES + features.DUPLEX_USER_FEATURES,
-        features.NETWORK_FEATURES + features.DUPLEX_NETWORK_FEATURES,
-    )
+    users, network = features.USER_FEATURES, features.NETWORK_FEATURES
+    if duplex:
+        return users + features.DUPLEX_USER_FEATURES, network + features.DUPLEX_NETWORK_FEATURES
+    return users, network
 
 
 class State(StateView):

@@ -47,9 +47,8 @@ class Task:
         self.observation_space = self.observer.space(self.shape)
         self.action_space = spaces.Discrete(self.n_actions)
         # The kernel writes the default observation during the step itself.
-        self.n_features = (
-            spaces.flatdim(self.observation_space) if type(self.observer) is FeatureObserver else 0
-        )
+        default = type(self.observer) is FeatureObserver
+        self.n_features = spaces.flatdim(self.observation_space) if default else 0
 
     def begin(self, rng: np.random.Generator, options: Mapping[str, Any]) -> State:
         """Draw a network, or take the one in `options`, and solve it with nobody muted."""

@@ -1,6 +1,7 @@
 """Many copies of an environment, stepped in one parallel compiled call."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,15 +9,12 @@ from gymnasium.vector import AutoresetMode
 
 from prm_env import checks
 from prm_env.checks import Bools, Ints
-from prm_env.envs.arguments import Draw, takes_settings
+from prm_env.envs.arguments import keywords, takes_settings
 from prm_env.envs.batched import BatchedEnv, Steps
-from prm_env.envs.muting.env import FlexibleDuplexEnv, PartialMutingEnv, info
-from prm_env.envs.muting.observers import Observer
-from prm_env.envs.muting.rewards import Reward
+from prm_env.envs.muting.env import FlexibleDuplexEnv, MutingEnv, PartialMutingEnv, info
 from prm_env.envs.muting.state import Outcome, State, play_all
 from prm_env.errors import InputError
 from prm_env.network.size import check_size
-from prm_env.solver import Safp
 
 
 class MutingVectorEnv(BatchedEnv[State]):
@@ -32,7 +30,7 @@ class MutingVectorEnv(BatchedEnv[State]):
 
     duplex: ClassVar[bool]
 
-    @takes_settings
+    @partial(takes_settings, passed_on=keywords(MutingEnv))
     def __init__(
         self,
         num_envs: int = 1,
@@ -40,22 +38,13 @@ class MutingVectorEnv(BatchedEnv[State]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         disable_env_checker: bool | None = None,
-        generator: Draw | None = None,
-        observer: Observer | str = "features",
-        reward: Reward | str = "difference",
-        solver: Safp | str | None = None,
-        toggles: bool | None = None,
-        render_mode: str | None = None,
-        **settings: Any,
+        **arguments: Any,
     ) -> None:
-        single = FlexibleDuplexEnv if self.duplex else PartialMutingEnv
-        settings.update(generator=generator, observer=observer, reward=reward, solver=solver, toggles=toggles)
-        env = single(render_mode=render_mode, **settings)
+        env = (FlexibleDuplexEnv if self.duplex else PartialMutingEnv)(**arguments)
         self.task, shape = env.task, env.task.shape
         self.user_features, self.network_features = env.user_features, env.network_features
-        check_size(
-            shape.n_users, shape.n_cells, pairs=self.duplex, copies=checks.count("num_envs", num_envs, 1)
-        )
+        copies = checks.count("num_envs", num_envs, 1)
+        check_size(shape.n_users, shape.n_cells, pairs=self.duplex, copies=copies)
         super().__init__(env, num_envs, autoreset_mode, max_episode_steps, disable_env_checker)
 
     def action_masks(self) -> Bools:
@@ -87,19 +76,10 @@ class MutingVectorEnv(BatchedEnv[State]):
         invalid = outcome == Outcome.REFUSED
         rewarded, rewards = playing & ~invalid, np.zeros(n)
         rewards[rewarded] = list(map(task.reward, before[rewarded].tolist(), after[rewarded].tolist()))
-        observations: Any = features
+        seen: Any = features
         if not task.n_features:
-            observations = [
-                plays and task.observer(state, task.shape)
-                for state, plays in zip(states, playing, strict=True)
-            ]
-        return (
-            observations,
-            rewards,
-            terminated,
-            np.zeros(n, bool),
-            info(after, calls, invalid, masks.view(np.int8)),
-        )
+            seen = [playing[i] and task.observer(state, task.shape) for i, state in enumerate(states)]
+        return seen, rewards, terminated, np.zeros(n, bool), info(after, calls, invalid, masks.view(np.int8))
 
 
 class PartialMutingVectorEnv(MutingVectorEnv):

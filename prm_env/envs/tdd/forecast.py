@@ -90,11 +90,8 @@ class Forecaster:
             setattr(f, name, value)
         f.antennas, f.file_bits = state.traffic.antennas, state.traffic.file_bits
         f.nulls = (f.antennas - 1) * (state.traffic.receiver == "irc")
-        f.slots[..., :frame], f.airtime[..., :frame], f.flexible[:frame] = (
-            slots,
-            slots / frame,
-            action.flexible,
-        )
+        f.slots[..., :frame], f.flexible[:frame] = slots, action.flexible
+        f.airtime[..., :frame] = slots / frame
         if link.ideal:
             f.mismatch = 0.0
         else:

@@ -10,16 +10,8 @@ from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
 
 from prm_env.compiler import entry
-from prm_env.envs.tdd.forecast import (
-    OTHERS,
-    OWN,
-    Forecaster,
-    Valuation,
-    forecast_at,
-    is_busy,
-    read_report,
-    value_patterns,
-)
+from prm_env.envs.tdd import forecast
+from prm_env.envs.tdd.forecast import OTHERS, OWN, Forecaster, Valuation
 from prm_env.envs.tdd.patterns import pattern_action
 from prm_env.envs.traffic.views import CentredObserver, View, cached_per_episode
 from prm_env.traffic import TrafficState
@@ -78,12 +70,12 @@ class PatternObserver(CentredObserver):
 @entry
 def _write_views(jobs: Any, shares: Any, rows: Any) -> None:
     for job in range(len(jobs)):
-        report, f, count = report_at(jobs[job, 0]), forecast_at(jobs[job, 1]), len(shares)
-        read_report(f, report)
+        report, f, count = report_at(jobs[job, 0]), forecast.forecast_at(jobs[job, 1]), len(shares)
+        forecast.read_report(f, report)
         for cell in range(len(f.pattern)):
-            if not is_busy(f, cell):
+            if not forecast.is_busy(f, cell):
                 continue
-            value_patterns(f, report, cell)
+            forecast.value_patterns(f, report, cell)
             row, now, best = rows[job, cell], f.pattern[cell], -math.inf
             for pattern in range(count):
                 best = max(best, f.value[OWN, pattern] + f.value[OTHERS, pattern])

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from prm_env.compiler import entry
-from prm_env.envs.coordinated.observers import LIMIT_DB, USER_COLUMNS
+from prm_env.envs.coordinated.observers import LIMIT_DB, decibels, user_parts, user_spaces
 from prm_env.envs.tdd.metrics import DIRECTIONS
 from prm_env.envs.traffic import TrafficShape
 from prm_env.network import Network
@@ -80,11 +80,7 @@ def coupling_db(network: Network) -> Any:
     """(N, N) the power that the row's cell receives from the column's, over its noise, within ±100 dB."""
     assert network.cross is not None
     coupling = network.cross.cell_gain * network.psd / network.cross.cell_noise[:, None]
-    return _decibels(coupling * (1 - np.eye(network.n_cells)))
-
-
-def _decibels(ratio: Any) -> Singles:
-    return (10 * np.log10(ratio + 1e-30)).clip(-LIMIT_DB, LIMIT_DB).astype(np.float32)
+    return decibels(coupling * (1 - np.eye(network.n_cells)))
 
 
 @dataclass(frozen=True)
@@ -102,35 +98,18 @@ class DuplexGraphObserver:
     """
 
     def space(self, shape: TrafficShape) -> spaces.Dict:
-        k, n, s = shape.n_users, shape.n_cells, shape.subbands
-        parts = {
+        pairs = (shape.n_cells**2,)
+        parts: dict[str, spaces.Space[Any]] = {
             "cells": DuplexObserver().space(shape),
-            "neighbours": spaces.Box(0.0, 1.0, (n * n,), np.float32),
-            "coupling_db": spaces.Box(-LIMIT_DB, LIMIT_DB, (n * n,), np.float32),
-            "flows": spaces.Box(0.0, 1.0, (2 * k * len(USER_COLUMNS),), np.float32),
-            "serving": spaces.Box(0, max(n - 1, 1), (k,), np.int64),
-            "snr_db": spaces.Box(-LIMIT_DB, LIMIT_DB, (2 * k * s * n,), np.float32),
+            "neighbours": spaces.Box(0.0, 1.0, pairs, np.float32),
+            "coupling_db": spaces.Box(-LIMIT_DB, LIMIT_DB, pairs, np.float32),
         }
-        return spaces.Dict(dict(parts))
+        return spaces.Dict(parts | user_spaces(shape, "flows", 2))
 
     def __call__(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
-        network, band = state.network, state.network.bandwidth
-        raw = np.column_stack(
-            [
-                state.files,
-                state.head_bits / band,
-                state.queued_bits / band,
-                state.age,
-                state.average_rate / band,
-            ]
-        )
-        snr_db = np.full((2 * shape.n_users, shape.subbands, shape.n_cells), -LIMIT_DB, np.float32)
-        snr_db[state.waiting] = _decibels(state.channel)
         return {
             "cells": DuplexObserver()(state, shape),
-            "neighbours": network.neighbours.astype(np.float32).ravel(),
-            "coupling_db": coupling_db(network).ravel(),
-            "flows": (raw / (raw + np.array([*USER_COLUMNS.values()]))).astype(np.float32).ravel(),
-            "serving": state.serving[: shape.n_users],
-            "snr_db": snr_db.ravel(),
+            "neighbours": state.network.neighbours.astype(np.float32).ravel(),
+            "coupling_db": coupling_db(state.network).ravel(),
+            **user_parts(state, shape, "flows"),
         }

@@ -65,23 +65,13 @@ def _choose_rows(starts: Any, places: Any, group: int, chosen: Any) -> int:
 
 
 @entry
-def gather(
-    all_users: Any,
-    all_channels: Any,
-    starts: Any,
-    allowed: Any,
-    places: Any,
-    own: int,
-    users: Any,
-    channel: Any,
-    newest: Any,
-    since: Any,
-) -> None:
-    """Fill `users`, `channel`, `newest` and `since` of `GroupReports`.
+def gather(listed: Any, allowed: Any, places: Any, own: int, out: Any) -> None:
+    """From the rows that `list_rows` has `listed`, fill the fields of `GroupReports` but the first.
 
     `allowed` holds the actions back to the report. All of them are known for the first `own` places, and
     only the oldest for the others.
     """
+    (all_users, all_channels, starts), (users, channel, newest, since) = listed, out
     n, (count, cells, bands), limit = len(starts) - 1, newest.shape, np.float32(LIMIT)
     # In double precision, since the group's own cells are taken out again.
     sending, heard = np.ones((n + 1, bands)), np.zeros((bands, len(all_users)))

@@ -1,5 +1,7 @@
 """Builds `GroupReports` from an episode's `TrafficState`."""
 
+from typing import Any
+
 import numpy as np
 
 from prm_env.checks import Ints
@@ -11,7 +13,6 @@ from prm_env.kernel.simd import TILE, padded
 from prm_env.traffic import TrafficState
 from prm_env.traffic.channel import long_term_snr
 from prm_env.traffic.config import SLOTS_PER_SECOND
-from prm_env.traffic.fading import Singles
 
 
 class GroupReporter:
@@ -24,7 +25,8 @@ class GroupReporter:
 
     def __init__(self, state: TrafficState, taps: int) -> None:
         traffic, band = state.traffic, state.network.bandwidth
-        self._state, self._fades, self._network = state, FadePredictor(state, taps), None
+        self._state, self._fades = state, FadePredictor(state, taps)
+        self._network: object = None
         self.late = max(traffic.delay_ms - 1, 0) // traffic.period_ms
         times = np.array([traffic.delay_ms, traffic.period_ms]) / SLOTS_PER_SECOND
         self._load = traffic.load_mbps * 1e6 / band
@@ -33,9 +35,8 @@ class GroupReporter:
 
     def whole(self) -> GroupReports:
         """One group of all cells and users, in which every action so far is known."""
-        users, channel, starts, allowed = self._rows()
-        places, rows = np.arange(len(starts) - 1)[None], padded(len(users), TILE)
-        return self._groups(users, channel, starts, allowed, places, rows, len(starts))
+        n = self._state.network.n_cells
+        return self._groups(np.arange(n)[None], None, own=n)
 
     def neighbourhoods(self, cells: int, rows: int) -> tuple[GroupReports, Ints]:
         """A group for each cell: itself in place 0, then its neighbours, the most coupled first.
@@ -45,33 +46,22 @@ class GroupReporter:
         Returns:
             The groups, and (N, cells) the cell in each place, or -1.
         """
-        users, channel, starts, allowed = self._rows()
-        places = rank(self._coupling, self._state.network.neighbours, *self._heard, cells)
-        return self._groups(users, channel, starts, allowed, places, rows, 1), places
+        state, (level, serving, coupling, *_) = self._state, self._long_term()
+        places = rank(coupling, state.network.neighbours, level, serving, state.waiting, cells)
+        return self._groups(places, rows, own=1), places
 
-    def _groups(
-        self,
-        users: Singles,
-        channel: Singles,
-        starts: Ints,
-        allowed: Singles,
-        places: Ints,
-        rows: int,
-        own: int,
-    ) -> GroupReports:
-        (count, cells), bands = places.shape, channel.shape[1]
-        parts = [np.zeros((count, *shape), np.float32) for shape in shapes(cells, rows, bands)[1:]]
-        gather(users, channel, starts, allowed[: self.late + 1], places, own, *parts)
+    def _groups(self, places: Ints, rows: int | None, own: int) -> GroupReports:
+        """Without a number of `rows`, there is room for all."""
+        state, (count, cells) = self._state, places.shape
+        listed = list_rows(state._report, self._fades(state), 1 / state.network.bandwidth, self._long_term())
+        sizes = shapes(cells, padded(len(listed[0]), TILE) if rows is None else rows, state.traffic.subbands)
+        parts = tuple(np.zeros((count, *shape), np.float32) for shape in sizes[1:])
+        gather(listed, state.allowed[: self.late + 1], places, own, parts)
         return GroupReports(self._constants[None].repeat(count, 0), *parts)
 
-    def _rows(self) -> tuple[Singles, Singles, Ints, Singles]:
-        state = self._state
-        if state.network is not self._network:
-            self._network, self._serving = state.network, state.serving  # type: ignore[assignment]
-            self._level = long_term_snr(state.network)
-            self._coupling, self._exposure, self._cells = long_term(self._level, self._serving, self._load)
-        waiting, per_band = state.waiting, 1 / state.network.bandwidth
-        self._heard = self._level, self._serving, waiting
-        queues = state.files, state.head_bits, state.queued_bits, state.age, state.average_rate
-        known = self._level, self._serving, self._coupling, self._exposure, self._cells
-        return *list_rows(waiting, self._fades(state), *queues, per_band, *known), state.allowed
+    def _long_term(self) -> tuple[Any, ...]:
+        """`known` of `list_rows`, which changes only when users move."""
+        if (network := self._state.network) is not self._network:
+            level, serving = long_term_snr(network), self._state.serving
+            self._network, self._known = network, (level, serving, *long_term(level, serving, self._load))
+        return self._known

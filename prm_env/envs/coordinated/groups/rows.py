@@ -5,20 +5,10 @@ from typing import Any
 import numpy as np
 
 from prm_env.compiler import entry
-from prm_env.envs.coordinated.groups.layout import (
-    AGE,
-    AVERAGE,
-    CELL_FILES,
-    CELL_LOAD,
-    CELL_USERS,
-    CELL_WAITING,
-    EXPOSURE,
-    FILES,
-    HEAD,
-    QUEUE,
-    USER_COLUMNS,
-)
+from prm_env.envs.coordinated.groups import layout
+from prm_env.traffic.config import SLOTS_PER_SECOND
 from prm_env.traffic.rates import MAX_EFFICIENCY
+from prm_env.traffic.records import AGE, AVERAGE, FILES, HEAD_BITS, QUEUED_BITS, ReportedState
 
 
 @entry
@@ -42,54 +32,43 @@ def long_term(level: Any, serving: Any, load: float) -> tuple[Any, Any, Any]:
 
 
 @entry
-def list_rows(
-    waiting: Any,
-    faded: Any,
-    files: Any,
-    head: Any,
-    queue: Any,
-    age: Any,
-    average: Any,
-    per_band: float,
-    level: Any,
-    serving: Any,
-    coupling: Any,
-    exposure: Any,
-    cells: Any,
-) -> tuple[Any, Any, Any]:
+def list_rows(report: ReportedState, faded: Any, per_band: float, known: Any) -> tuple[Any, Any, Any]:
     """All R rows, cell by cell with the typical user last.
 
+    `known` is the long-term levels and the serving cells, and then what `long_term` makes of them.
     Returns (R, 11) their columns, (N + 1, S, R) their channels and noise, and (N + 1,) each cell's first.
     """
-    _, bands, n = faded.shape
+    level, serving, coupling, exposure, cells = known
+    (_, bands, n), waiting = faded.shape, report.waiting[: report.n_waiting]
     counts, starts = np.zeros((n, 2), np.int64), np.zeros(n + 1, np.int64)
     for user in waiting:
         counts[serving[user], 0] += 1
-        counts[serving[user], 1] += files[user]
+        counts[serving[user], 1] += report.queues[user, FILES]
     for cell in range(n):
         starts[cell + 1] = starts[cell] + counts[cell, 0] + (cells[cell, 0] > 0)
-    users = np.zeros((starts[n], len(USER_COLUMNS)), np.float32)
+    users = np.zeros((starts[n], len(layout.USER_COLUMNS)), np.float32)
     channel, free = np.empty((n + 1, bands, starts[n]), np.float32), starts.copy()
     for i, user in enumerate(waiting):
-        cell = serving[user]
+        cell, queue = serving[user], report.queues[user]
         row, unit = np.uint64(free[cell]), np.float32(1) / level[user, cell]
         free[cell] += 1
-        users[row, FILES], users[row, AGE], users[row, EXPOSURE] = files[user], age[user], exposure[user]
-        users[row, HEAD], users[row, QUEUE] = head[user] * per_band, queue[user] * per_band
-        users[row, AVERAGE] = average[user] * per_band
+        own = users[row]
+        own[layout.FILES], own[layout.AGE], own[layout.EXPOSURE] = queue[FILES], queue[AGE], exposure[user]
+        own[layout.HEAD], own[layout.QUEUE] = queue[HEAD_BITS] * per_band, queue[QUEUED_BITS] * per_band
+        own[layout.AVERAGE] = queue[AVERAGE] * SLOTS_PER_SECOND * per_band
         for band in range(bands):
             for other in range(n):
                 channel[other, band, row] = faded[i, band, other] * unit
             channel[n, band, row] = unit
     for cell in range(n):
         for at in range(starts[cell], starts[cell + 1]):
-            users[at, CELL_USERS], users[at, CELL_LOAD] = cells[cell, 0], cells[cell, 1]
-            users[at, CELL_WAITING], users[at, CELL_FILES] = counts[cell, 0], counts[cell, 1]
+            users[at, layout.CELL_USERS], users[at, layout.CELL_LOAD] = cells[cell, 0], cells[cell, 1]
+            users[at, layout.CELL_WAITING], users[at, layout.CELL_FILES] = counts[cell, 0], counts[cell, 1]
         if cells[cell, 0]:
             row, others = np.uint64(free[cell]), np.float32(0)
             for other in range(n + 1):
                 others += coupling[cell, other] if other != cell else np.float32(0)
-            users[row, EXPOSURE] = others
+            users[row, layout.EXPOSURE] = others
             for band in range(bands):
                 for other in range(n + 1):
                     channel[other, band, row] = coupling[cell, other]
