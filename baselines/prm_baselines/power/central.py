@@ -7,7 +7,7 @@ import numpy as np
 
 from prm_baselines.options import tunable
 from prm_baselines.power.weights import Weighted
-from prm_env import checks
+from prm_baselines.tuned_policy import whole
 from prm_env.compiler import entry
 from prm_env.envs.power import action_for
 from prm_env.envs.power.turns import take_turns
@@ -30,13 +30,8 @@ class Central(Weighted):
     concavity: float = tunable(0.688, 0, 10, 0.12)
     switch_cost: float = tunable(0.049, 0, 10, 0.025)
     step_db: float = tunable(3.185, 0.5, 10, 0.7)
-    levels: int = 6
-    sweeps: int = 2
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.levels = checks.count("levels", self.levels, 2, 16)
-        self.sweeps = checks.count("sweeps", self.sweeps, 1, 1000)
+    levels: int = whole(6, 2, 16)
+    sweeps: int = whole(2, 1, 1000)
 
     def reset(self, state: Any, rng: np.random.Generator) -> None:
         super().reset(state, rng)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from prm_baselines import coordinated
-from prm_baselines.options import check_ranges, tunable
-from prm_baselines.registry import take_tuned_options
+from prm_baselines.options import tunable
+from prm_baselines.tuned_policy import TunedPolicy
 from prm_env.envs.power import action_for
 from prm_env.envs.traffic.rate_model import RateModel, predict
 from prm_env.traffic import TrafficState
@@ -33,7 +33,7 @@ class Random(FullPower):
 
 
 @dataclass(kw_only=True)
-class Fractional:
+class Fractional(TunedPolicy):
     """Each cell alone lowers its power by a `share` of its weakest waiting user's margin, in dB.
 
     The margin is the long-term SINR at full power, less `target_db`. An idle cell takes that of its typical
@@ -44,12 +44,9 @@ class Fractional:
     target_db: float = tunable(11.541, -20, 60, 2.5)
     idle_db: float = tunable(3.113, 0, 30, 1.2)
 
-    def __post_init__(self) -> None:
-        check_ranges(self)
-
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
-        take_tuned_options(self, state.traffic, state.network)
-        self._state, self._model = state, RateModel(state, 0, 0.0, 1.0)
+        super().reset(state, rng)
+        self._model = RateModel(state, 0, 0.0, 1.0)
 
     def act(self, observation: Any, mask: Any) -> Any:
         p = predict(*self._model(self._state))

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prm_baselines.options import check_ranges, tunable
-from prm_baselines.registry import take_tuned_options
-from prm_env import checks
+from prm_baselines.options import tunable
+from prm_baselines.tuned_policy import TunedPolicy, whole
 from prm_env.envs.traffic.rate_model import RateModel
 from prm_env.traffic import TrafficState
 
 
 @dataclass(kw_only=True)
-class Weighted:
+class Weighted(TunedPolicy):
     """A flow's weight is the share of the period for which it waits, times factors with these exponents.
 
     Attributes:
@@ -31,18 +30,11 @@ class Weighted:
     idle_interference: float = tunable(0.629, 0, 100, 0.25)
     power_price: float = tunable(0.002, 0, 10, 0.01)
     fade_weight: float = tunable(0.823, 0, 1, 0.12)
-    taps: int = 8
-
-    def __post_init__(self) -> None:
-        check_ranges(self)
-        self.taps = checks.count("taps", self.taps, 0, 16)
+    taps: int = whole(8, 0, 16)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
-        take_tuned_options(self, state.traffic, state.network)
-        self._state, self._model = (
-            state,
-            RateModel(state, self.taps, self.fade_weight, self.idle_interference),
-        )
+        super().reset(state, rng)
+        self._model = RateModel(state, self.taps, self.fade_weight, self.idle_interference)
 
     @property
     def _weighting(self) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from prm_baselines.options import tunable
 from prm_baselines.power.weights import Weighted
-from prm_env import checks
+from prm_baselines.tuned_policy import whole
 from prm_env.checks import Floats, Ints
 from prm_env.envs.power import action_for
 from prm_env.envs.power.turns import flow_weights
@@ -44,11 +44,7 @@ class WMMSE(Weighted):
 
     interference_scale: float = tunable(0.288, 0, 10, 0.2)
     ceiling_db: float = tunable(11.275, 0, 100, 2.0)
-    iterations: int = 30
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.iterations = checks.count("iterations", self.iterations, 1, 10_000)
+    iterations: int = whole(30, 1, 10_000)
 
     def act(self, observation: Any, mask: Any) -> Any:
         p = predict(*self._model(self._state))

@@ -8,7 +8,7 @@ import numpy as np
 from prm_baselines.options import tunable
 from prm_baselines.power.weights import Weighted
 from prm_baselines.sleep.simple import AlwaysOn
-from prm_env import checks
+from prm_baselines.tuned_policy import whole
 from prm_env.envs.sleep.model import SleepModel
 from prm_env.traffic import TrafficState
 from prm_env.traffic.control import DOZE, HOLD, OFF
@@ -31,7 +31,7 @@ class Central(AlwaysOn, Weighted):
         leave_margin, return_margin: the gain that a change needs, in units of an idle cell's saving.
     """
 
-    power_price: float = tunable(1.0, 0, 10, 0.1)
+    power_price: float = tunable(0.4, 0, 10, 0.1)
     urgency: float = tunable(1.0, 0, 100, 0.3)
     concavity: float = tunable(0.5, 0, 10, 0.15)
     switch_cost: float = tunable(0.05, 0, 10, 0.04)
@@ -40,20 +40,14 @@ class Central(AlwaysOn, Weighted):
     load_weight: float = tunable(0.7, 0, 100, 0.2)
     files_weight: float = tunable(0.7, 0, 100, 0.2)
     leave_hz: float = tunable(5.0, 0, 1000, 2.0)
-    return_hz: float = tunable(2.0, 0, 1000, 0.7)
+    return_hz: float = tunable(4.0, 0, 1000, 1.2)
     leave_margin: float = tunable(0.1, -1, 100, 0.12)
-    return_margin: float = tunable(0.5, -1, 100, 0.25)
-    sweeps: int = 2
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.sweeps = checks.count("sweeps", self.sweeps, 0, 1000)
+    return_margin: float = tunable(1.0, -1, 100, 0.35)
+    sweeps: int = whole(2, 0, 1000)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
         super().reset(state, rng)
-        self._sleep = SleepModel(
-            state, self.interference_scale, self.taps, self.fade_weight, self.idle_interference
-        )
+        self._sleep = SleepModel(state, self.interference_scale, self._model)
         self._terms = self.urgency, self.concavity, self.power_price, self.switch_cost, self.patience
 
     def act(self, observation: Any, mask: Any) -> Any:

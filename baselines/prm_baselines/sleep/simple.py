@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import check_ranges, tunable
-from prm_baselines.registry import take_tuned_options
+from prm_baselines.options import tunable
+from prm_baselines.tuned_policy import TunedPolicy
 from prm_env import InputError
 from prm_env.traffic import TrafficState
 from prm_env.traffic.control import DOZE, MODES, OFF, ON
 
 
 @dataclass
-class AlwaysOn:
+class AlwaysOn(TunedPolicy):
     """Every cell is on."""
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
         if not state.traffic.sleeps:
             raise InputError(f"{type(self).__name__} chooses sleep modes, so it plays CellSleep-v0 only.")
-        take_tuned_options(self, state.traffic, state.network)
-        self._state, self._rng = state, rng
+        super().reset(state, rng)
 
     def act(self, observation: Any, mask: Any) -> Any:
         return np.full(self._state.network.n_cells, ON)
@@ -52,9 +51,6 @@ class Timer(AlwaysOn):
 
     idle_s: float = tunable(0.5, 0, 10**5, 0.1)
     patience_s: float = tunable(0.0, 0, 10**5, 0.04)
-
-    def __post_init__(self) -> None:
-        check_ranges(self)
 
     def act(self, observation: Any, mask: Any) -> Any:
         state, idle = self._state, self._state.idle_s

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import check_ranges, tunable
+from prm_baselines.options import tunable
 from prm_baselines.sleep.simple import AlwaysOn
-from prm_env import checks
+from prm_baselines.tuned_policy import whole
 from prm_env.envs.sleep.model import SleepModel
 from prm_env.envs.sleep.score import SleepSimulation
 from prm_env.traffic import Control, TrafficState, draw_inputs
@@ -30,15 +30,11 @@ class Static(AlwaysOn):
 
     eagerness: float = tunable(1.0, 0, 100, 0.25)
     interference_scale: float = tunable(0.6, 0, 10, 0.2)
-    candidates: int = 4
-
-    def __post_init__(self) -> None:
-        check_ranges(self)
-        self.candidates = checks.count("candidates", self.candidates, 1, 1000)
+    candidates: int = whole(4, 1, 1000)
 
     def reset(self, state: TrafficState, rng: np.random.Generator) -> None:
         super().reset(state, rng)
-        model, seed = SleepModel(state, self.interference_scale, 0, 0.0, 0.0), int(rng.integers(2**63))
+        model, seed = SleepModel(state, self.interference_scale), int(rng.integers(2**63))
         present = np.ones(state.network.n_cells, bool)
         sets = [present.copy()]
         for factor in self.eagerness * SPREAD ** np.linspace(-1, 1, self.candidates + 2)[1:-1]:

@@ -5,25 +5,24 @@ from typing import Any
 from prm_env.checks import Bools, Floats
 from prm_env.envs.sleep.holding import sending_values
 from prm_env.envs.sleep.presence import Presence, presence, presence_inputs
-from prm_env.envs.traffic.rate_model import RateModel
 from prm_env.traffic import TrafficState
 
 
 class SleepModel:
-    """Follows one episode.
+    """Follows one episode. `sending_values` needs a `RateModel` as `rates`.
 
     Attributes:
         sending: the power that sending adds to that of a dozing cell.
         saving: (N,) the power that an idle cell saves by being off instead.
     """
 
-    def __init__(self, state: TrafficState, interference_scale: float, *rate_model: Any) -> None:
+    def __init__(self, state: TrafficState, interference_scale: float, rates: Any = None) -> None:
         energy, self._state, self._network = state.traffic.energy, state, None
         (_, light, deep), _, (_, transition, _) = energy.by_depth()
         idle, self._scales = light + transition / energy.sync_ms, energy.scales(state.network)
         self.sending, self.saving = max(energy.sending - idle, 1e-9), (idle - deep) * self._scales
         self.delay_weight = state.traffic.delay_weight or 0.0
-        self._interference_scale, self._rates = interference_scale, RateModel(state, *rate_model)
+        self._interference_scale, self._rates = interference_scale, rates
 
     def presence(self, present: Bools) -> Presence:
         state = self._state

@@ -11,6 +11,7 @@ from prm_env.compiler import entry
 from prm_env.envs.coordinated import TrafficGraphObserver
 from prm_env.envs.sleep.model import SleepModel
 from prm_env.envs.traffic import CentredObserver, TrafficObserver, TrafficShape
+from prm_env.envs.traffic.rate_model import RateModel
 from prm_env.envs.traffic.views import View, cached_per_episode
 from prm_env.traffic import TrafficState
 from prm_env.traffic.control import HOLD, OFF
@@ -55,8 +56,11 @@ class SleepView(View):
     def observe(self, states: Sequence[TrafficState]) -> Singles:
         return np.stack([self._rows(state) for state in states])
 
+    def _model(self, state: TrafficState) -> SleepModel:
+        return SleepModel(state, INTERFERENCE_SCALE, RateModel(state, *RATE_MODEL))
+
     def _rows(self, state: TrafficState) -> Singles:
-        model = cached_per_episode(state, self, lambda one: SleepModel(one, INTERFERENCE_SCALE, *RATE_MODEL))
+        model = cached_per_episode(state, self, self._model)
         rows, found = _rows_with_status(state, len(VALUES)), model.presence(state.mode != OFF)
         power, files = model.extra_power(found), model.delay_weight * found.extra_files
         costs = np.array([power, files, power + files - model.saving]) / (0.2 * model.sending)
