@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from prm_bench.evaluation.benchmarking import benchmark as benchmark
     from prm_bench.evaluation.export import show as show
     from prm_bench.evaluation.export import write_report as write_report
+    from prm_bench.evaluation.generalisation import generalisation as generalisation
+    from prm_bench.evaluation.generalisation import training_distribution as training_distribution
     from prm_bench.evaluation.load_study import load_study as load_study
     from prm_bench.evaluation.results import Results as Results
     from prm_bench.evaluation.results import load as load
@@ -24,12 +26,14 @@ _HOMES = {
     "Results": "evaluation.results",
     "Suite": "evaluation.suites",
     "benchmark": "evaluation.benchmarking",
+    "generalisation": "evaluation.generalisation",
     "load": "evaluation.results",
     "load_study": "evaluation.load_study",
     "reproduce": "paper.reproduction",
     "show": "evaluation.export",
     "suite": "evaluation.suites",
     "trade_off": "evaluation.trade_off",
+    "training_distribution": "evaluation.generalisation",
     "write_report": "evaluation.export",
 }
 __all__ = list(_HOMES)

@@ -22,7 +22,7 @@ from prm_env.errors import InputError, unknown
 
 # Observations, rewards, terminated, truncated and infos.
 Steps = tuple[Any, Any, Bools, Bools, dict[str, Any]]
-_OWN_TO_A_COPY = {"generator", "render_mode"}  # the only arguments that a copy reads for itself
+_OWN_TO_A_COPY = {"generator", "render_mode", "vary"}  # the only arguments that a copy reads for itself
 _NOT_THE_COPIES = {
     "num_envs",
     "vectorization_mode",
@@ -76,7 +76,9 @@ class BatchedEnv(VectorEnv, ABC, Generic[StateT]):
         self.envs = [copy.copy(env) for _ in range(num_envs)]
         # One compiled call steps all copies by these, so a copy's own would be ignored or played wrongly.
         arguments = {one.name for one in keywords(type(env))}
-        self._shared = (arguments | vars(env).keys()) - (_OWN_TO_A_COPY & vars(env).keys())
+        self._shared = (arguments | vars(env).keys()) - {
+            name for name in _OWN_TO_A_COPY if hasattr(env, name)
+        }
         self._ended = np.zeros(num_envs, bool)
 
     @abstractmethod

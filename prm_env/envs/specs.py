@@ -22,6 +22,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from prm_env.errors import InputError
 from prm_env.tables.source import is_frame
+from prm_env.traffic.variation import plain_variation
 
 TAG, VERSION = "prm_object", 1
 LOADS = ("load_mbps", "utilisation", "files")  # each of these arguments sets the load
@@ -34,7 +35,8 @@ class DefaultLoad(float):
 def without_default_load(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments, less a `DefaultLoad` if the user has set the load in another way."""
     own = {key: one for key, one in arguments.items() if not isinstance(one, DefaultLoad)}
-    return own if any(own.get(key) is not None for key in LOADS) else dict(arguments)
+    varies = isinstance(own.get("vary"), Mapping) and "load_mbps" in own["vary"]
+    return own if varies or any(own.get(key) is not None for key in LOADS) else dict(arguments)
 
 
 class Spec(EnvSpec):
@@ -107,7 +109,8 @@ def decode(value: Any, *, inside: bool = False) -> Any:
 
 def _portable(spec: EnvSpec) -> EnvSpec:
     plain = copy.copy(spec)
-    plain.kwargs = encode(without_default_load(spec.kwargs))
+    ranges = {"vary": plain_variation(spec.kwargs["vary"])} if spec.kwargs.get("vary") else {}
+    plain.kwargs = encode(without_default_load(spec.kwargs | ranges))
     return plain
 
 

@@ -15,6 +15,7 @@ from prm_env.errors import InputError
 from prm_env.traffic.config import MAX_FILES, TrafficConfig
 from prm_env.traffic.files import Files
 
+BURST_FILES_PER_S = 2.0
 _COLUMNS = ["arrival_s", "user", "bits"]
 
 
@@ -24,12 +25,21 @@ def poisson_files(
     """FTP model 3: one Poisson process, dealt to the flows in proportion to their `weights`.
 
     A longer episode begins with the same files, and a higher load brings the same files sooner. The files
-    of the warm-up, whose arrivals are negative, have a stream of their own.
+    of the warm-up, whose arrivals are negative, have a stream of their own. None of this holds for bursts. A
+    profile keeps each file of its peak load with the probability that its factor calls for.
     """
-    rate = n_users * traffic.load_mbps * 1e6 / traffic.file_bits
-    draws = _poisson(rate, traffic.seconds + traffic.cooldown_s, rng)
-    if traffic.warmup_s:
-        draws = np.concatenate([_poisson(rate, traffic.warmup_s, rng.spawn(1)[0])[::-1] * (-1, 1), draws])
+    rate = n_users * traffic.load_mbps * 1e6 / traffic.file_bits * traffic.peak_factor
+    end = traffic.seconds + traffic.cooldown_s
+    if traffic.burst_s:
+        draws = _bursts(rate, traffic.warmup_s + end, traffic.burst_s, rng) - (traffic.warmup_s, 0)
+    else:
+        draws = _poisson(rate, end, rng)
+        if traffic.warmup_s:
+            draws = np.concatenate([_poisson(rate, traffic.warmup_s, rng.spawn(1)[0])[::-1] * (-1, 1), draws])
+    if traffic.load_profile:
+        times, factors = np.transpose(traffic.load_profile)
+        factor = factors[np.searchsorted(times[1:], draws[:, 0], side="right")]
+        draws = draws[rng.spawn(1)[0].random(len(draws)) * factors.max() < factor]
     arrival, pick = draws.T
     if weights is None:
         flow = np.floor(pick * n_users)
@@ -47,6 +57,16 @@ def _poisson(rate: float, seconds: float, rng: np.random.Generator) -> Floats:
         if arrival[-1] >= seconds:
             return np.column_stack([arrival, draws[:, 1]])[arrival < seconds]
     return draws
+
+
+def _bursts(rate: float, seconds: float, burst_s: float, rng: np.random.Generator) -> Floats:
+    """As `_poisson`, for bursts that begin at random and last an exponential time. A burst has one number."""
+    under_way = rate / BURST_FILES_PER_S  # on average, and so at time 0 too
+    starts = np.append(np.zeros(rng.poisson(under_way)), _poisson(under_way / burst_s, seconds, rng)[:, 0])
+    lengths = np.minimum(rng.exponential(burst_s, len(starts)), seconds - starts)
+    burst = np.repeat(np.arange(len(starts)), rng.poisson(BURST_FILES_PER_S * lengths))
+    arrival = starts[burst] + lengths[burst] * rng.random(len(burst))
+    return np.column_stack([arrival, rng.random(len(starts))[burst]])[np.argsort(arrival)]
 
 
 def checked_trace(files: Any, traffic: TrafficConfig, n_users: int) -> Floats:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from prm_env import checks
 from prm_env.errors import InputError, unknown
 from prm_env.network.size import MAX_LINKS
@@ -62,6 +64,8 @@ class TrafficConfig:
         load_spread_db: the standard deviation of each cell's load, drawn for each direction and episode.
         energy: "category-1", "category-2", an `EnergyModel`, or changed fields, as in {"pico_scale": 0.1}.
         delay_weight: under cell sleep, the power that one file in the system is worth; None without sleep.
+        burst_s: the mean length of a burst, in which a flow gets 2 files a second; None for no bursts.
+        load_profile: pairs of a time in s, from 0, and the factor on the load from then on.
     """
 
     load_mbps: float = 3.5
@@ -83,6 +87,8 @@ class TrafficConfig:
     load_spread_db: float = 0.0
     energy: EnergyModel = EnergyModel()  # noqa: RUF009  # frozen
     delay_weight: float | None = None
+    burst_s: float | None = None
+    load_profile: Any = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -105,6 +111,10 @@ class TrafficConfig:
             values["reported_fades"] = checks.count("reported_fades", self.reported_fades)
         if self.uplink_share is not None:
             values["uplink_share"] = checks.number("uplink_share", self.uplink_share, 0, 1)
+        if self.burst_s is not None:
+            values["burst_s"] = checks.number("burst_s", self.burst_s, 0.1, MAX_SECONDS)
+        if self.load_profile is not None:
+            values["load_profile"] = _profile(self.load_profile, self.seconds)
         if self.delay_weight is not None:
             values["delay_weight"] = checks.number("delay_weight", self.delay_weight, 0, 1e12)
             if self.duplex:
@@ -134,6 +144,11 @@ class TrafficConfig:
     def steps(self) -> int:
         """Periods in an episode. The last one may be cut short."""
         return -(-self.slots // self.period_ms)
+
+    @property
+    def peak_factor(self) -> float:
+        """The highest in `load_profile`."""
+        return max(factor for _, factor in self.load_profile or [(0, 1.0)])
 
     @property
     def file_bits(self) -> float:
@@ -180,7 +195,7 @@ class TrafficConfig:
         """Refuse episodes past the limits, before anything is allocated."""
         times = f" in {copies:,} copies" if copies > 1 else ""
         seconds = self.warmup_s + self.seconds + self.cooldown_s
-        files = copies * n_users * seconds * self.load_mbps * 1e6 / self.file_bits
+        files = copies * n_users * seconds * self.peak_factor * self.load_mbps * 1e6 / self.file_bits
         if files > MAX_FILES:
             raise InputError(
                 f"{n_users:,} users{times} would get about {files:,.0f} files in {seconds:g} s, and the "
@@ -200,6 +215,21 @@ class TrafficConfig:
 def _milliseconds(name: str, value: object, least: int) -> int:
     whole = isinstance(value, float) and value.is_integer()
     return checks.count(name, int(value) if whole else value, least, MAX_MS)  # type: ignore[call-overload]
+
+
+def _profile(given: Any, seconds: float) -> tuple[tuple[float, float], ...]:
+    rows = checks.real_array("load_profile", given)
+    if (
+        rows.shape[1:] != (2,)
+        or not rows.size
+        or rows[0, 0]
+        or not (np.diff([*rows[:, 0], seconds]) > 0).all()
+    ):
+        raise InputError(
+            "load_profile takes pairs of a time and a factor, as in [(0, 0.5), (5, 1.5)]. The times must "
+            f"rise from 0, and lie before the episode's end at {seconds:g} s, unlike in {given!r:.60}."
+        )
+    return tuple((time, checks.number("A factor of load_profile", by, 0)) for time, by in rows.tolist())
 
 
 def _seconds(name: str, value: object, least: float, most: float) -> float:

@@ -5,7 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ COOLDOWN_STEP = 100  # slots between two looks at whether all scored files have 
 _INT64, _FLOAT32, _BOOL = np.dtype(np.int64), np.dtype(np.float32), np.dtype(bool)
 _NO_FEATURES, _ALONE = np.empty((1, 0), np.float32), np.empty(0, _INT64)
 _ALL_FIXED = np.zeros(1, bool)
+_LOOPS = {True: run_ideal_downlink, False: run_stages}
 Shape = tuple[int, ...]
 
 
@@ -79,7 +80,8 @@ class Simulation:
         self._mask_shape = self._report.transmitted.shape
         n_features = 0 if self._duplex else network.n_cells * len(column_names(traffic.subbands))
         self._feature_shapes = (1, 0), (1, n_features)
-        self.reported = TrafficState(self._report, network, traffic, inputs.fading.doppler_hz)
+        told = replace(traffic, load_profile=None) if traffic.load_profile else traffic  # it is the future
+        self.reported = TrafficState(self._report, network, told, inputs.fading.doppler_hz)
         self._cells_ever_used = np.zeros(network.n_cells, bool)
         self._scored: Files | None = None
         self._dimmed = False  # whether the last control had powers
@@ -290,13 +292,17 @@ class Simulation:
             state.reported_transmitters[:] = reported_transmitters(network, level, others)
 
     def _run(self, job: tuple[int, ...], mask: Bools, features: Singles) -> Floats:
-        loop, table = _LOOPS[self._ideal_downlink]
-        costs = np.empty((1, self._mask_shape[0] + 1))
-        loop(np.array((job,), _INT64), table(self._cycles), mask[None], costs, features, _ALONE)
+        loop, costs = _LOOPS[self._ideal_downlink], np.empty((1, self._mask_shape[0] + 1))
+        loop(np.array((job,), _INT64), self._table, mask[None], costs, features, _ALONE)
         return costs[0]
 
+    @cached_property
+    def _table(self) -> Singles:
+        """Kept here, since episodes at many speeds would push each other's tables out of their cache."""
+        return (fade_table if self._ideal_downlink else amplitude_table)(self._cycles)
 
-_LOOPS = {True: (run_ideal_downlink, fade_table), False: (run_stages, amplitude_table)}
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_table"}
 
 
 @entry
@@ -332,7 +338,7 @@ def step_all(
     first, jobs = simulations[0], [(0, 0, 0, 0)] * len(simulations)
     controls = first._checked_control(masks, features, (len(jobs),))
     masks, plain = controls.mask, controls.power is None and not first.traffic.sleeps
-    (loop, table), costs = _LOOPS[first._ideal_downlink], np.zeros((len(jobs), masks.shape[2] + 1))
+    loop, costs = _LOOPS[first._ideal_downlink], np.zeros((len(jobs), masks.shape[2] + 1))
     for i in rows:
         one = simulations[i]
         if one._dimmed or not plain:
@@ -343,7 +349,7 @@ def step_all(
             jobs[i] = job
         else:  # it reads another table of fades, as on another carrier
             costs[i] = one._run(job, masks[i], features[i : i + 1])
-    work = partial(loop, np.array(jobs), table(first._cycles), masks, costs, features, np.zeros(1, np.int64))
+    work = partial(loop, np.array(jobs), first._table, masks, costs, features, np.zeros(1, np.int64))
     threads = len(rows) // COPIES_PER_THREAD if first._ideal_downlink else len(rows)
     share_work([work] * max(1, min(thread_count(), threads)), meanwhile)
     return costs

@@ -27,7 +27,7 @@ class TrafficState:
     scheduler: the N downlinks, then the N uplinks. Only the last axis of `channel` keeps its N.
 
     Attributes:
-        traffic: the episode's constants.
+        traffic: the episode's constants, without its `load_profile`.
         doppler_hz: the users' Doppler frequency; 0 without fading.
         actions, demand: the environment's arguments, which say what an action means.
         action_type: the environment's `ActionType`.

@@ -24,13 +24,15 @@ def load_for(
     """Mbit/s for each user, to three digits, at which `SEEDS` use this share of the resources on average.
 
     It plays the seeds at about six loads, without muting or under `reference_mask`. Longer episodes are
-    judged by their first 10 s.
+    judged by their first 10 s, and a `load_profile` is left out.
     """
     from scipy.optimize import brentq
 
     target = checks.number("utilisation", utilisation, 0.01, 0.95)
     # Without muting, periods change nothing, and long ones are quicker.
-    traffic = replace(traffic, seconds=min(traffic.seconds, LONGEST_S), period_ms=1000, delay_ms=0)
+    traffic = replace(
+        traffic, seconds=min(traffic.seconds, LONGEST_S), period_ms=1000, delay_ms=0, load_profile=None
+    )
 
     @cache
     def excess(log_load: float) -> float:

@@ -57,7 +57,17 @@ def _whole_command(name: str) -> Any:
     return typer.main.get_command(single)
 
 
-_PLAYING = ("solve", "simulate", "inspect", "compare", "benchmark", "load-study", "trade-off", "tune")
+_PLAYING = (
+    "solve",
+    "simulate",
+    "inspect",
+    "compare",
+    "benchmark",
+    "load-study",
+    "trade-off",
+    "generalise",
+    "tune",
+)
 for _name in ("list", *_PLAYING, "report", "learn", "train", "reproduce", "calibrate", "speed"):
     register(_name)
 

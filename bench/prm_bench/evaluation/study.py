@@ -1,4 +1,4 @@
-"""What the load study and the trade-off share: a benchmark at each value of one setting, and its files."""
+"""What the studies share that play a benchmark for each of several tasks, and write tables of them all."""
 
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -19,16 +19,21 @@ from prm_env.atomic import write_text
 VERSION = 1
 
 
-def stored_values(folder: Path | None, stem: str, prefix: str, setting: str) -> list[float]:
-    """The setting's values in the runs `prefix`-* of a folder, whose own files are called `stem`*."""
+def stored_runs(folder: Path | None, stem: str, prefix: str) -> list[Path]:
+    """The runs `prefix`-* in a study's folder, whose own files are called `stem`*."""
     runs = [path.parent for path in folder.glob(f"{prefix}-*/run.json")] if folder else []
     if folder and any(folder.glob(f"{stem}*.*")) and not runs:
         raise InputError(f"{folder} holds files that this study would replace. Choose another folder.")
-    stated = {run: runner.stored_settings(run, KIND).get("arguments") or {} for run in runs}
-    return sorted(
-        checks.number(f"The {setting} of the run in {run}", one.get(setting), 0)
-        for run, one in stated.items()
-    )
+    return runs
+
+
+def stored_values(folder: Path | None, stem: str, prefix: str, setting: str) -> list[float]:
+    """The setting's values in the `stored_runs`."""
+    values = []
+    for run in stored_runs(folder, stem, prefix):
+        value = (runner.stored_settings(run, KIND).get("arguments") or {}).get(setting)
+        values.append(checks.number(f"The {setting} of the run in {run}", value, 0))
+    return sorted(values)
 
 
 def play_each(

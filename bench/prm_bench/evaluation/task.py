@@ -33,13 +33,14 @@ from prm_env.inputs.settings import KNOWN
 from prm_env.seeds import SPLITS, split_seeds
 from prm_env.stored_settings import as_settings
 from prm_env.traffic import TrafficConfig
+from prm_env.traffic.variation import plain_variation
 
-TRAFFIC = {one.name for one in fields(TrafficConfig)} | set(LOADS)
+TRAFFIC = {one.name for one in fields(TrafficConfig)} | {*LOADS, "vary"}
 # How a policy sees, acts and is rewarded. None of these changes the networks, the traffic or the score.
 POLICY_ARGUMENTS = ("observer", "actions", "demand", "discrete", "reward", "reward_scope", "render_mode")
 POLICY_OPTIONS = ("solver", "clairvoyant")
 _SNAPSHOT_ONLY = (*SNAPSHOT_SETTINGS, "asymmetry", "traffic_distance", "switchable_share")
-_SET_BY_A_TRACE = (*LOADS, "file_mb", "uplink_share", "load_spread_db")
+_SET_BY_A_TRACE = (*LOADS, "file_mb", "uplink_share", "load_spread_db", "burst_s", "load_profile")
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,7 @@ class Task:
         }
         if self.traffic and "energy" in arguments:
             arguments["energy"] = as_settings(self.traffic.energy)
+        arguments |= self._variation()
         return {
             "suite": self.suite and self.suite.name,
             "changed_from": self.changed_from and self.changed_from.name,
@@ -138,7 +140,14 @@ class Task:
         traffic = as_settings(self.traffic)
         if self.traffic and not self.traffic.sleeps:
             del traffic["energy"]  # it changes no score
-        return {"scenario": self.generator and inputs.describe(self.generator), "traffic": traffic}
+        return {
+            "scenario": self.generator and inputs.describe(self.generator),
+            "traffic": traffic,
+        } | self._variation()
+
+    def _variation(self) -> dict[str, Any]:
+        vary = self.arguments.get("vary") if under_traffic(self.problem) else None
+        return {"vary": as_settings(plain_variation(vary))} if vary else {}
 
     def warn_of_energy(self, reward: Any = None) -> None:
         """For work that reports only the score, and learns from this reward."""
@@ -296,6 +305,15 @@ def resolve_task(
     return _with_trace(task, **trace) if trace else task
 
 
+def changed(task: Task, keywords: Mapping[str, Any]) -> Task:
+    """The task with other keywords. Only a suite can have its networks changed."""
+    if not keywords:
+        return task
+    if task.suite:
+        return resolve_task(task.suite, keywords=keywords)
+    return replace(task, arguments={**task.keywords, **keywords})
+
+
 def split_keywords(
     clue: Any, keywords: Mapping[str, Any], suite: Any = None
 ) -> tuple[Problem | None, str | None, dict[str, Any], dict[str, Any]]:
@@ -317,6 +335,7 @@ def split_keywords(
         own = inspect.signature(problem.env_class()).parameters
         scenario = scenario - set(own) if problem.generator else set()
     overridden = {*in_file, *(LOADS if any(keywords.get(key) is not None for key in LOADS) else ())}
+    overridden |= set(plain_variation(keywords.get("vary")) if has_traffic else ())
 
     def split(given: Mapping[str, Any]) -> list[dict[str, Any]]:
         return [

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from prm_bench.evaluation import leaderboard, statistics, study, suites
 from prm_bench.evaluation.results import Results
 from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate
-from prm_bench.evaluation.task import Task, resolve_task
+from prm_bench.evaluation.task import Task, changed, resolve_task
 from prm_bench.output import drawing
 from prm_bench.output.tables import Table
 from prm_env import InputError, checks
@@ -162,9 +162,7 @@ def trade_off(
     ]
 
     def at(weight: float) -> tuple[str, str, Task]:
-        changed = {"arguments": {**task.arguments, "delay_weight": weight}, "suite": None}
-        said = f"at the weight {weight:g}", f"weight-{weight:g}"
-        return *said, replace(task, **changed, changed_from=task.suite or task.changed_from)  # type: ignore[arg-type]
+        return f"at the weight {weight:g}", f"weight-{weight:g}", changed(task, {"delay_weight": weight})
 
     folder = None if out is None else Path(out)
     stored = study.stored_values(folder, "trade-off", "weight", "delay_weight")

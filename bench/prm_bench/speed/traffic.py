@@ -17,15 +17,17 @@ from prm_env import hexagonal_layout, split_seeds
 from prm_env.kernel.threads import numba_threads
 from prm_env.traffic import draw_inputs
 from prm_env.traffic.reference import Reference
+from prm_env.traffic.reference_sleep import SleepReference
 
 V0, V1, TDD = "CoordinatedMuting-v0", "CoordinatedMuting-v1", "DynamicTDD-Pico-v0"
-POWER = "PowerControl-v0"
-NAMES = {V0: "v0", V1: "v1", TDD: "TDD", POWER: "power"}
+POWER, SLEEP = "PowerControl-v0", "CellSleep-v0"
+NAMES = {V0: "v0", V1: "v1", TDD: "TDD", POWER: "power", SLEEP: "sleep"}
 PETTINGZOO = {
     V0: "coordinated_muting_v0",
     V1: "coordinated_muting_v1",
     TDD: "dynamic_tdd_v0",
     POWER: "power_control_v0",
+    SLEEP: "cell_sleep_v0",
 }
 COPIES = 8
 SEED = split_seeds("validation", 1)[0]
@@ -34,18 +36,29 @@ SEED = split_seeds("validation", 1)[0]
 def traffic(effort: Effort) -> Iterator[Ratio]:
     """Whole episodes under the reference policy. Only `step` also builds reports and observations."""
     rounds, v0_step = min(effort.rounds, 3), partial(_step, _make(V0, effort))
+
+    def versus(what: str, env: Any, other: Any, most: float) -> Ratio:
+        own, others = in_turns(rounds, partial(_step, env), partial(_step, other))
+        return time_ratio(what, own, others, ("≤", most))
+
     for env_id, name in NAMES.items():
         env = _make(env_id, effort)
         step, numpy, v0 = in_turns(rounds, partial(_step, env), partial(_numpy_step, env), v0_step)
         yield time_ratio(f"NumPy reference / {name} step", numpy, step, ("≥", 10 if env_id == V0 else 30))
-        if env_id == POWER:
-            muting = _make(V1, effort, **env.unwrapped.defaults)
-            both = in_turns(rounds, partial(_step, env), partial(_step, muting))
-            yield time_ratio("power step / v1 step on the same link", both[0], both[1], ("≤", 1.2))
+        if env_id in (POWER, SLEEP):
+            alike = env.unwrapped.defaults | {"delay_weight": None, "generator": env.unwrapped.generator}
+            yield versus(
+                f"{name} step / v1 step on the same link",
+                env,
+                _make(V1, effort, **alike),
+                1.2 if env_id == POWER else 1.3,
+            )
         elif env_id != V0:
             yield time_ratio(f"{name} step / v0 step", step, v0, ("≤", 8) if env_id == V1 else None)
-            both = in_turns(rounds, partial(_step, _make(env_id, effort, link="nr")), partial(_step, env))
-            yield time_ratio(f"{name} step, NR link / real link", both[0], both[1], ("≤", 1.5))
+            yield versus(f"{name} step, NR link / real link", _make(env_id, effort, link="nr"), env, 1.5)
+        yield versus(
+            f"{name} step, edges / default observation", _make(env_id, effort, observer="edges"), env, 1.3
+        )
     yield _vector(effort, rounds)
 
 
@@ -70,9 +83,9 @@ def _per_cell_forms(env: Any, arguments: dict[str, Any]) -> Iterator[tuple[str, 
     A cell plays the reference pattern, or all sub-bands.
     """
     env_id, shape = env.spec.id, env.unwrapped.shape
-    actions = np.full(shape.n_cells, getattr(env.unwrapped, "reference_pattern", shape.subbands))
-    if env_id == POWER:
-        actions = _action(env).reshape(shape.n_cells, -1)
+    actions = _action(env).reshape(shape.n_cells, -1).squeeze()
+    if env_id in (V0, V1):
+        actions = np.full(shape.n_cells, shape.subbands)
 
     def calls(form: Any, action: Any) -> Any:
         return partial(form.reset, seed=SEED), partial(form.step, action)
@@ -104,9 +117,12 @@ def growth(effort: Effort) -> Iterator[Ratio]:
     times, rounds, length = (2, 1, 0.1) if effort.quick else (10, 3, 2.0)
     grid = {"n_users": 200 * times, "layout": hexagonal_layout(15 * times), "n_picos": 10 * times}
     # A grid of more sites has less edge, so the default loads would overload it.
-    for env_id, load in {V0: 2.5, V1: 0.9, TDD: 0.9, POWER: 1.7}.items():
+    for env_id, load in {V0: 2.5, V1: 0.9, TDD: 0.9, POWER: 1.7, SLEEP: 1.7}.items():
         wider = {"n_picos": 24 * times} if env_id == TDD else grid
         usual, name = {"load_mbps": load, "seconds": length}, NAMES[env_id]
+        if env_id == SLEEP:
+            usual |= {"layout": {"n_sites": 7, "wrap_around": False}}  # type: ignore[dict-item]
+            wider = {"n_users": 210 * times, "layout": {"n_sites": 7 * times, "wrap_around": False}}
         envs = [_make(env_id, effort, **usual | more) for more in ({}, wider, {"seconds": times * length})]
         unit, wide, long = in_turns(rounds, *(partial(_step, env) for env in envs))
         base, peak = (peak_bytes(partial(_step, env)) / 2**20 for env in envs[:2])
@@ -129,7 +145,7 @@ def _make(env_id: str, effort: Effort, **arguments: Any) -> Any:
 
 
 def _action(env: Any) -> Any:
-    """The reference policy's: every sub-band allowed, or the reference pattern in every cell."""
+    """The reference policy's: every sub-band allowed, or the reference pattern in every cell. Or dozing."""
     space = env.action_space
     return np.full(space.shape, getattr(env.unwrapped, "reference_pattern", 1), space.dtype)
 
@@ -153,7 +169,8 @@ def _numpy_step(env: Any) -> float:
     core = env.unwrapped
     config, mask = core.traffic, core._simulation.reference_mask
     inputs = draw_inputs(core.generator, config, np.random.default_rng(SEED))
-    reference = Reference(inputs, config, getattr(core.action_type, "flexible", (False,)))
+    flexible = getattr(core.action_type, "flexible", (False,))
+    reference = SleepReference(inputs, config) if config.sleeps else Reference(inputs, config, flexible)
 
     def play(slots: int) -> None:
         for _ in range(slots):

@@ -32,9 +32,10 @@ class CoordinatedMutingEnv(TrafficEnv):
     ) -> None:
         if arguments.get("uplink_share") is not None:
             raise InputError("Coordinated muting has no uplink, so no uplink_share. DynamicTDD-v0 has one.")
+        self.actions = actions
         super().__init__(**arguments)
         self._set_action_type(MutingAction(self.shape, self.traffic.period_ms, actions, demand, discrete))
-        self.actions, self.demand, self.cell_features = actions, demand, column_names(self.shape.subbands)
+        self.demand, self.cell_features = demand, column_names(self.shape.subbands)
         if type(self.observer) is CellObserver:
             self._loop_features = self.shape.n_cells * len(self.cell_features)
 

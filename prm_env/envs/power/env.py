@@ -69,13 +69,17 @@ class PowerControlEnv(TrafficEnv):
         energy = self.traffic.energy
         if arguments.get("reward") == "efficiency" and not energy.micro_sleep * energy.pico_scale:
             raise InputError('reward="efficiency" divides by energy: micro_sleep or pico_scale is 0.')
-        if self.traffic.ideal_downlink:  # the same reports, but not the fast path, which has no powers
-            self.traffic = replace(self.traffic, reported_fades=self.shape.n_cells)
         self._set_action_type(PowerAction(self.shape))
         self.cell_features = PowerView(False).columns(self.shape.subbands)
 
     def frame(self) -> PowerFrame:
         return PowerFrame(**vars(super().frame()))
+
+    def _episode_traffic(self) -> TrafficConfig:
+        traffic = (
+            super()._episode_traffic()
+        )  # with the same reports, leave the fast path, which has no powers
+        return replace(traffic, reported_fades=self.shape.n_cells) if traffic.ideal_downlink else traffic
 
     def _simulate(self, inputs: Any, traffic: TrafficConfig, price: float) -> Simulation:
         return PowerSimulation(inputs, traffic, price)

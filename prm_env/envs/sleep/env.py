@@ -102,18 +102,19 @@ class CellSleepEnv(TrafficEnv):
 
     def _play(self, simulation: Any, actions: Any, features: Any) -> tuple[Any, dict[str, Any]]:
         reward, info = super()._play(simulation, actions, features)
-        return _vector(reward, info["cost"], self.traffic) if hasattr(self, "reward_space") else reward, info
+        return _vector(simulation, reward) if hasattr(self, "reward_space") else reward, info
 
     def _outcomes(self, simulations: Sequence[Any], costs: Floats) -> tuple[Any, Any]:
         rewards, infos = super()._outcomes(simulations, costs)
-        return _vector(rewards, infos["cost"], self.traffic) if hasattr(
+        return np.array([*map(_vector, simulations, rewards)]) if hasattr(
             self, "reward_space"
         ) else rewards, infos
 
 
-def _vector(weighted: Any, files: Any, traffic: TrafficConfig) -> Any:
-    """(..., 2) minus the power and minus the files."""
-    return np.array([weighted + traffic.delay_weight * files, -files], np.float32).T
+def _vector(simulation: Any, weighted: float) -> Any:
+    """Minus the power and minus the files; zeros for a copy that has not played."""
+    files, weight = (simulation.period_files, simulation.traffic.delay_weight) if simulation else (0, 0)
+    return np.array([weighted + weight * files, -files], np.float32)
 
 
 class CellSleepVectorEnv(TrafficVectorEnv):

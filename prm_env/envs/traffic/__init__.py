@@ -5,6 +5,7 @@ A new one subclasses `TrafficEnv` and supplies an `ActionType`, its observers an
 
 from prm_env.envs.traffic.actions import ActionType
 from prm_env.envs.traffic.cells import CellPolicy, CellVectorEnv
+from prm_env.envs.traffic.edges import EdgeObserver
 from prm_env.envs.traffic.env import TrafficEnv
 from prm_env.envs.traffic.flatten import FlattenCells
 from prm_env.envs.traffic.observers import TrafficObserver, TrafficShape
@@ -17,6 +18,7 @@ __all__ = [
     "CellPolicy",
     "CellVectorEnv",
     "CentredObserver",
+    "EdgeObserver",
     "FlattenCells",
     "TrafficEnv",
     "TrafficEpisode",

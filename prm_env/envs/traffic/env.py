@@ -24,6 +24,7 @@ from prm_env.envs.arguments import (
 from prm_env.envs.single import SingleEnv
 from prm_env.envs.specs import without_default_load
 from prm_env.envs.traffic.actions import ActionType, checked_actions
+from prm_env.envs.traffic.edges import EdgeObserver
 from prm_env.envs.traffic.observers import TrafficObserver, TrafficShape
 from prm_env.envs.traffic.rewards import REWARDS, TrafficReward
 from prm_env.envs.traffic.trace import traffic_of_trace
@@ -39,9 +40,11 @@ from prm_env.traffic.counters import Counters
 from prm_env.traffic.energy import SLEEP_FIELDS
 from prm_env.traffic.episode_inputs import check_directions
 from prm_env.traffic.utilisation import load_for
+from prm_env.traffic.variation import drawn, extremes, plain_variation
 from prm_env.viewer import TrafficFrame, Viewer
 
 SNAPSHOT_SETTINGS = ("max_demand_mbps", "associate_after_fading")
+_OF_RANDOM_FILES = ("load_spread_db", "burst_s", "load_profile")
 _FLOAT32 = np.dtype(np.float32)
 _CONFIG = {field.name: field.default for field in fields(TrafficConfig)}
 
@@ -61,13 +64,15 @@ class TrafficEnv(SingleEnv[Simulation]):
     Args:
         utilisation: instead of `load_mbps`, the share of resources that the load should use without control.
         files: instead of random files, a trace that every episode plays, as in the option of `reset`.
+        vary: traffic settings that each episode draws by its seed, as in `{"load_mbps": (0.4, 0.9)}`. A
+            tuple is a range, and a list a choice. `state.traffic` shows what was drawn.
         reward: "queue" is minus the mean number of files in a user's queue, so an episode's sum is
             proportional to its total delay. "rate" and "delay" are dense, and `rewards.py` defines them. A
             function gets the step's `Counters`, and returns a number for each cell, or one for all.
         reward_scope: `info["cell_rewards"]` gives each cell its own reward ("cell"), the sum over it and
             its neighbours ("neighbourhood"), or the sum over all cells ("team"). The reward that `step`
             returns is always the team's, so `cell_rewards` add up to it only under "cell".
-        observer: a name in `observers`, or a `TrafficObserver`.
+        observer: "edges", a name in `observers`, or a `TrafficObserver`.
         generator: a function from a NumPy random generator to a `Network`, always of the same size.
         render_mode: "human", "rgb_array" or "ansi".
         settings: without `generator`: any `Scenario` field, or a file as in `make_generator`.
@@ -111,6 +116,7 @@ class TrafficEnv(SingleEnv[Simulation]):
         *,
         utilisation: float | None = None,
         files: Any = None,
+        vary: Mapping[str, Any] | None = None,
         reward: str | Callable[[Counters], Any] = "queue",
         reward_scope: str = "cell",
         observer: TrafficObserver | str = "features",
@@ -132,8 +138,8 @@ class TrafficEnv(SingleEnv[Simulation]):
         if files is not None:
             if is_frame(files) or isinstance(files, str | os.PathLike):
                 raise InputError("files takes rows. Make them of a table with prm_env.inputs.read_trace.")
-            if config.get("load_spread_db"):
-                raise InputError("files says which user gets what, so leave load_spread_db out.")
+            for name in filter(config.get, _OF_RANDOM_FILES):
+                raise InputError(f"files says which user gets what and when, so leave {name} out.")
             config.setdefault("load_mbps", 0)
         self.traffic, self._given = TrafficConfig(**{**self.defaults, **config}), config
         self._check_sleep_settings()
@@ -143,21 +149,52 @@ class TrafficEnv(SingleEnv[Simulation]):
             pick("reward", reward, {**{name: name for name in REWARDS}, **self.rewards}), reward_scope
         )
         self._plain_reward = self._reward == TrafficReward("queue", "cell") and not self.traffic.duplex
-        self.observer = pick("observer", observer, self.observers)
+        self.observer = pick("observer", observer, {**self.observers, "edges": EdgeObserver()})
         if not isinstance(self.observer, TrafficObserver):
             raise InputError(f"observer must have a space(shape) method, which {observer!r} lacks.")
         self.generator = without_fading(self._choose_generator(generator, settings))
         sample = sized(self.generator)
         check_directions(sample.duplex, self.traffic)
         self.shape = shape = TrafficShape(int(sample.n_users), int(sample.n_cells), self.traffic.subbands)
+        self.vary = vary
         if utilisation is not None:
+            if "load_mbps" in self._vary:
+                raise InputError("Give only one of utilisation and a load_mbps in vary: each sets the load.")
             self.traffic = replace(self.traffic, load_mbps=self._load_for(utilisation))
-        self.traffic.check_size(shape.n_users, shape.n_cells)
+            self.check_size()
+        for name in (name for name in self._vary if name in config):
+            warnings.warn(f"Since vary draws it, {name} changes nothing.", stacklevel=2)
         if files is not None:
             checked_trace(files, self.traffic, shape.n_users)
         self.reward_scale = SLOTS_PER_SECOND / (shape.n_users * self.traffic.period_ms)
         self.observation_space = self.observer.space(shape)
-        self._reports_error_rate = "link" in self.defaults or not self.traffic.link_model.ideal
+        self._reports_error_rate = (
+            "link" in {*self.defaults, *self._vary} or not self.traffic.link_model.ideal
+        )
+
+    @property
+    def vary(self) -> Mapping[str, Any]:
+        """A copy of that argument. A curriculum sets it anew, which counts from the next episode."""
+        return plain_variation(self._vary)
+
+    @vary.setter
+    def vary(self, given: Any) -> None:
+        vary = plain_variation(given)
+        for name in (
+            {"load_mbps", "file_mb", *_OF_RANDOM_FILES} & set(vary) if self._trace is not None else ()
+        ):
+            raise InputError(f"files says which user gets what and when, so {name} cannot vary.")
+        if "period_ms" in vary and getattr(self, "actions", None) == "blocks":
+            raise InputError(
+                'With actions="blocks", period_ms cannot vary, since it would change the spaces.'
+            )
+        self.check_size(vary=vary)
+        self._vary = vary
+
+    def check_size(self, copies: int = 1, vary: dict[str, Any] | None = None) -> None:
+        """Refuse episodes past the limits, at whatever `vary` may draw."""
+        for traffic in extremes(self.traffic, self._vary if vary is None else vary):
+            traffic.check_size(self.shape.n_users, self.shape.n_cells, copies)
 
     @property
     def state(self) -> TrafficState:  # type: ignore[override]
@@ -206,7 +243,7 @@ class TrafficEnv(SingleEnv[Simulation]):
         start, files = self._simulation.initial_network, self._simulation.all_files
         allowed = self.state.allowed[0].astype(float)
         return TrafficFrame(
-            self.network, start, self.time, self.traffic.seconds, files, self.metrics(), allowed
+            self.network, start, self.time, self.state.traffic.seconds, files, self.metrics(), allowed
         )
 
     # What a subclass may change.
@@ -216,6 +253,9 @@ class TrafficEnv(SingleEnv[Simulation]):
 
     def _choose_generator(self, generator: Draw | None, settings: dict[str, Any]) -> Draw:
         return choose_generator(generator, settings)
+
+    def _episode_traffic(self) -> TrafficConfig:
+        return drawn(self.traffic, self._vary, self.np_random) if self._vary else self.traffic
 
     def _load_for(self, utilisation: float) -> float:
         return load_for(self.generator, self.traffic, utilisation)
@@ -266,7 +306,7 @@ class TrafficEnv(SingleEnv[Simulation]):
             warnings.warn(f"Since no cell sleeps here, the energy's {name} changes nothing.", stacklevel=2)
 
     def _begin(self, options: dict[str, Any]) -> tuple[Simulation, dict[str, Any]]:
-        traffic, shape = self.traffic, self.shape
+        traffic, shape = self._episode_traffic(), self.shape
         if checks.flag("clairvoyant", options.get("clairvoyant", False)):
             traffic = replace(traffic, period_ms=1, delay_ms=0)
         files = self._trace if options.get("files") is None else options["files"]

@@ -32,6 +32,12 @@ MISSPELT = 0.8  # difflib's similarity from which an unknown reset option counts
 _NO_FEATURES = np.empty((1, 0), np.float32)
 
 
+def _of_single(name: str) -> Any:
+    return property(
+        lambda env: getattr(env.single, name), lambda env, value: setattr(env.single, name, value)
+    )
+
+
 class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
     """An environment under traffic with the agents "cell_0", "cell_1", …, who each control one cell.
 
@@ -50,10 +56,12 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
 
     Attributes:
         single: the single-agent form that it steps, with `files`, `network` and `metrics()`.
+        np_random, vary: those of `single`.
     """
 
     env_class: ClassVar[type[TrafficEnv]]
     name: ClassVar[str]
+    np_random, vary = _of_single("np_random"), _of_single("vary")
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -100,15 +108,6 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
     def taking_turns(cls, **arguments: Any) -> Any:
         """The form for libraries that want the agents to take turns. Time passes when all have acted."""
         return parallel_to_aec(cls(**arguments))
-
-    @property
-    def np_random(self) -> np.random.Generator:
-        """The generator from which episodes are drawn."""
-        return self.single.np_random
-
-    @np_random.setter
-    def np_random(self, rng: np.random.Generator) -> None:
-        self.single.np_random = rng
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]

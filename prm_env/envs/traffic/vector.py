@@ -49,8 +49,17 @@ class TrafficVectorEnv(BatchedEnv[Simulation]):
         self._env = env = self._make_env(arguments)
         self.traffic, self.shape, self.reward_scale = env.traffic, env.shape, env.reward_scale
         self.cell_features = getattr(env, "cell_features", ())
-        env.traffic.check_size(env.shape.n_users, env.shape.n_cells, checks.count("num_envs", num_envs, 1))
+        env.check_size(checks.count("num_envs", num_envs, 1))
         super().__init__(env, num_envs, autoreset_mode, max_episode_steps, disable_env_checker)
+
+    @property
+    def vary(self) -> Any:
+        """The first copy's. Setting it is short for `set_attr("vary", ...)`."""
+        return self.get_attr("vary")[0]
+
+    @vary.setter
+    def vary(self, given: Any) -> None:
+        self.set_attr("vary", given)
 
     def _make_env(self, arguments: dict[str, Any]) -> TrafficEnv:
         return self.env_class(**arguments)

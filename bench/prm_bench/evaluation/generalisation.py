@@ -1,0 +1,137 @@
+"""The generalisation protocol: a distribution to train on, and tests that each shift one thing."""
+
+import os
+import tomllib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from prm_bench.evaluation import leaderboard, study, suites
+from prm_bench.evaluation.results import Results
+from prm_bench.evaluation.statistics import FEW_NETWORKS
+from prm_bench.evaluation.task import Task, changed, resolve_task, under_traffic
+from prm_bench.output.tables import MISSING, Table
+from prm_env import InputError
+
+RIVAL = "central"
+_PROTOCOL = tomllib.loads(Path(__file__).with_name("shifts.toml").read_text("utf-8"))
+
+
+def training_distribution(suite: Any) -> dict[str, Any]:
+    """The `vary=` to train with: 0.6 to 1.15 times a suite's load, and 0.5, 1 or 2 times its file size."""
+    traffic, factors = _checked(resolve_task(suites.named(suite))).traffic, _PROTOCOL["training"]
+    return {
+        "load_mbps": {end: _times(traffic, "load_mbps", by) for end, by in factors["load_mbps"].items()},
+        "file_mb": [_times(traffic, "file_mb", by) for by in factors["file_mb"]],
+    }
+
+
+def shifts(task: Task) -> dict[str, dict[str, Any]]:
+    """The keywords of each test of a checked task. Only the protocol's suites have "layout" and "size"."""
+    found: dict[str, Any] = {"none": {}}
+    for name, factors in _PROTOCOL["factors"].items():
+        found[name] = {key: _times(task.traffic, key, by) for key, by in factors.items()}
+    own = [one for one in _PROTOCOL["networks"] if task.suite and task.suite.name in one["suites"]]
+    return (
+        found | {"bursts": _PROTOCOL["bursts"]} | {key: one[key] for one in own for key in ("layout", "size")}
+    )
+
+
+def _times(traffic: Any, name: str, factor: float) -> float:
+    return float(f"{getattr(traffic, name) * factor:.3g}")
+
+
+def _checked(task: Task) -> Task:
+    if not under_traffic(task.problem) or {"files", "vary", "burst_s"} & set(task.arguments):
+        raise InputError(
+            "The protocol shifts steady random traffic. Name a task without a trace, vary or bursts."
+        )
+    return task.checked()
+
+
+@dataclass(frozen=True, repr=False)
+class Generalisation:
+    """What `generalisation` returns. `runs` holds a benchmark for each shift."""
+
+    runs: dict[str, Results]
+
+    @cached_property
+    def ratios(self) -> dict[str, dict[str, Any]]:
+        """By shift and policy, its score over `central`'s. One that failed on any network is left out."""
+        return {
+            shift: {
+                name: pair.ratio
+                for name in study.whole_runs(run)
+                if name != RIVAL and (pair := run.compare(name, RIVAL))
+            }
+            for shift, run in self.runs.items()
+        }
+
+    def tables(self) -> list[Table]:
+        first = self.runs["none"]
+        names = [name for name in first.policies if name != RIVAL]
+        rows = [
+            [shift, *(f"{own[name]:.2f}" if name in own else MISSING for name in names)]
+            for shift, own in self.ratios.items()
+        ]
+        title = f"{first.problem.score.heading} over that of {RIVAL}. {leaderboard.title(first)}"
+        return [Table(title, ["Shift", *names], rows)]
+
+    def remarks(self) -> list[str]:
+        """What each shift is, and why the table may mislead."""
+        runs = {f"Shift {shift}": run for shift, run in self.runs.items()}
+        tuned = {
+            f"{RIVAL} at {shift}": run.record.series[RIVAL].get("about") for shift, run in self.runs.items()
+        }
+        assumed = leaderboard.assumed(self.runs["none"]) | {
+            "policies": {k: one for k, one in tuned.items() if one}
+        }
+        played = [
+            f"{name}: {leaderboard.task_title(run.settings, run.problem)}." for name, run in runs.items()
+        ]
+        absent = ["The shifts of layout and size are defined for the protocol's suites only."] * (
+            "size" not in self.runs
+        )
+        return [*played[1:], *absent, *study.remarks_on(runs, assumed)]
+
+    def records(self) -> list[dict[str, Any]]:
+        rows = (
+            {"shift": shift, "policy": name, "ratio": one}
+            for shift, own in self.ratios.items()
+            for name, one in own.items()
+        )
+        return [study.plain(row, ["ratio"]) for row in rows]
+
+    def as_json(self) -> dict[str, Any]:
+        return {"version": study.VERSION, "rows": self.records(), "remarks": self.remarks()}
+
+
+def generalisation(
+    policies: Any,
+    suite: Any,
+    *,
+    networks: int = FEW_NETWORKS,
+    out: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Generalisation:
+    """Benchmark policies against `central`, on a suite under traffic and on each of its `shifts`.
+
+    `out` gets the table and a run for each shift. The arguments are those of `benchmark`.
+    """
+    task, folder = _checked(resolve_task(suites.named(suite))), None if out is None else Path(out)
+    tests = shifts(task)
+    named = (
+        {**policies, RIVAL: RIVAL}
+        if isinstance(policies, dict)
+        else [*(policies if isinstance(policies, list | tuple) else [policies]), RIVAL]
+    )
+    study.stored_runs(folder, "shifts", "shift")
+
+    def at(shift: str) -> tuple[str, str, Task]:
+        return f"the shift {shift}", f"shift-{shift}", changed(task, tests[shift])
+
+    result = Generalisation(study.play_each(named, tests, at, folder, networks=networks, **options))
+    if folder:
+        study.write_tables(result, folder / "shifts")
+    return result

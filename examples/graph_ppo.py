@@ -1,0 +1,273 @@
+"""PPO with one graph network for every environment under traffic. It sees `observer="edges"` and no more.
+
+    python examples/graph_ppo.py CoordinatedMuting-Office-v1 --minutes 15 --out office.safetensors
+    prm benchmark --suite real-link-office -p central -p examples/graph_ppo.py:Policy,path=office.safetensors
+
+Each cell is an agent with a reward of its own, and all share the weights. A model plays networks of any size.
+"""
+
+import argparse
+import hashlib
+import json
+import time
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import torch
+from gymnasium import spaces
+from safetensors import safe_open
+from safetensors.torch import load_file, save
+from torch import nn
+from torch.distributions import Bernoulli, Categorical, Normal
+
+import prm_env
+from prm_env.atomic import atomic_path
+from prm_env.envs.traffic.edges import CELL_COLUMNS, FLOW_COLUMNS, UNIT_DB
+
+FORMAT = "graph-ppo 1"
+WIDTH, MESSAGE, ROUNDS = 32, 8, 2
+NEPERS = UNIT_DB * np.log(10) / 10  # from an edge's column to the logarithm of its SNR
+COPIES, STEPS, EPOCHS, BATCH = 32, 32, 2, 128
+LEARNING_RATE, CLIP, ENTROPY, LAMBDA = 3e-3, 0.2, 0.003, 0.8
+# By family: the reward, who shares it, and the discount.
+REWARDS = {
+    "coordinated": ("delay", "team", 0.9),
+    "tdd": ("delay", "neighbourhood", 0.5),
+    "power": ("delay", "team", 0.5),
+    "sleep": ("saving", "cell", 0.95),
+}
+
+
+def graph_of(observations):
+    """A batch of observations as one graph without padding. Nodes have an axis for the S sub-bands."""
+    cells, real = observations["cells"], observations["flow_mask"] > 0
+    (copies, n_cells, _), n_flows = cells.shape, real.shape[1]
+    edges = observations["edges"].reshape(copies, n_flows, -1, observations["edges"].shape[-1])[real]
+    ends = (
+        observations["edge_index"][:, 1].reshape(copies, n_flows, -1)[real]
+        + n_cells * real.nonzero()[0][:, None]
+    )
+    cells, flows, bands = (
+        cells.reshape(copies * n_cells, -1),
+        observations["flows"][real],
+        edges.shape[-1] - 1,
+    )
+    whole, by_band = cells[:, None, : len(CELL_COLUMNS)], cells[:, len(CELL_COLUMNS) :].reshape(-1, bands, 2)
+    cell_rows = 2 * np.concatenate([whole.repeat(bands, 1), by_band], -1) - 1
+    own = np.stack([3 * edges[:, 0, 1:] - 1, 10 * (edges[:, 0, 1:] - edges[:, 0, :1])], -1)
+    flow_rows = np.concatenate([2 * flows[:, None].repeat(bands, 1) - 1, own], -1)
+    parts = (
+        cell_rows,
+        flow_rows,
+        NEPERS.astype(np.float32) * edges[..., 1:],
+        NEPERS.astype(np.float32) * edges[..., :1],
+        ends.astype(np.int64),
+    )
+    return [torch.from_numpy(part) for part in parts]
+
+
+class Round(nn.Module):
+    """Flows listen to the cells that they hear, and tell their own and the others what that does to them.
+
+    Attention follows the received powers: each cell chooses how loud it is supposed to be on each sub-band.
+    """
+
+    def __init__(self):
+        super().__init__()
+        self.speak = nn.Linear(WIDTH, MESSAGE + 2)
+        self.flow = nn.Linear(len(FLOW_COLUMNS) + 2 + 2 * MESSAGE + 2, WIDTH)
+        self.reply = nn.Linear(WIDTH, 2 * MESSAGE)
+        self.cell, self.across = nn.Linear(WIDTH + 2 * MESSAGE, WIDTH), nn.Linear(WIDTH, WIDTH, bias=False)
+        self.out = nn.Linear(WIDTH, WIDTH)
+
+    def forward(self, h, flows, log_snr, log_mean_snr, ends):
+        said = self.speak(h).index_select(0, ends.flatten()).unflatten(0, ends.shape)  # (flows, links, S, ·)
+        message, loud, trust = said.split([MESSAGE, 1, 1], -1)
+        power = torch.lerp(log_mean_snr, log_snr, torch.sigmoid(trust[..., 0] + 1))
+        heard = torch.exp(power[:, 1:] + nn.functional.logsigmoid(4 * loud[:, 1:, :, 0]))
+        total = 1 + heard.sum(1)
+        share, log_sinr = (heard / total[:, None])[..., None], (power[:, 0] - total.log())[..., None]
+        rate = nn.functional.softplus(log_sinr).clamp(max=5)
+        told = [
+            flows,
+            message[:, 0],
+            (share * message[:, 1:]).sum(1),
+            rate / 2 - 1,
+            (rate - rate.mean(1, True)) / 2,
+        ]
+        to_own, to_others = self.reply(torch.relu(self.flow(torch.cat(told, -1)))).chunk(2, -1)
+        empty = h.new_zeros(*h.shape[:2], MESSAGE)
+        harm = empty.index_add(0, ends[:, 1:].flatten(), (share * to_others[:, None]).flatten(0, 1))
+        mixed = torch.relu(self.cell(torch.cat([h, empty.index_add(0, ends[:, 0], to_own), harm], -1)))
+        return h + torch.relu(self.out(mixed) + self.across(mixed.mean(1, True)))
+
+
+class Network(nn.Module):
+    """`kind` is "binary" or "continuous", for each sub-band, or else the number of a cell's choices."""
+
+    def __init__(self, kind):
+        super().__init__()
+        self.kind, self.embed = kind, nn.Linear(len(CELL_COLUMNS) + 2, WIDTH)
+        self.rounds = nn.ModuleList(Round() for _ in range(ROUNDS))
+        self.actor = nn.Linear(WIDTH, kind if isinstance(kind, int) else 1)
+        self.critic = nn.Sequential(nn.Linear(2 * WIDTH, WIDTH), nn.ReLU(), nn.Linear(WIDTH, 1))
+        self.log_std = nn.Parameter(torch.tensor(0.4))
+        nn.init.zeros_(self.actor.weight), nn.init.zeros_(self.actor.bias)
+
+    def forward(self, observations):
+        """The distribution of the actions, as (copies, cells, S or 1), and each cell's value."""
+        cells, *links = graph_of(observations)
+        h = torch.relu(self.embed(cells))
+        for one in self.rounds:
+            h = one(h, *links)
+        h = h.unflatten(0, observations["cells"].shape[:2])
+        cell = h.mean(2)
+        values = self.critic(torch.cat([cell, cell.mean(1, True).expand_as(cell)], -1))[..., 0]
+        if self.kind == "binary":
+            return Bernoulli(logits=1 + self.actor(h)[..., 0], validate_args=False), values
+        if self.kind == "continuous":
+            return Normal(self.actor(h)[..., 0], self.log_std.exp(), validate_args=False), values
+        return Categorical(logits=self.actor(cell)[:, :, None], validate_args=False), values
+
+
+def kind_of(space):
+    if isinstance(space, spaces.MultiDiscrete):
+        return int(space.nvec[0])
+    return "binary" if isinstance(space, spaces.MultiBinary) else "continuous"
+
+
+def collect(network, envs, observations, discount, scale):
+    """Play `STEPS` steps in every copy. Returns the samples, the last observations, and any scores."""
+    rows, scores, score = [], [], prm_env.find_problem(envs.spec.id).score.name
+    for _ in range(STEPS):
+        policy, values = network(observations)
+        actions = policy.sample()
+        following, _, _, ended, info = envs.step(actions.flatten(1).numpy())
+        rewards = torch.from_numpy(info["cell_rewards"]).float()
+        rows.append(
+            (observations, actions, policy.log_prob(actions).sum(-1), values, rewards, torch.tensor(ended))
+        )
+        observations = following
+        scores += list(info[score][ended]) if ended.any() else []
+    seen, *parts = zip(*rows, strict=True)
+    actions, log_probs, values, rewards, ended = map(torch.stack, parts)
+    scale += (rewards.std() - scale) * (0.02 if scale else 1)
+    # Generalised advantage estimation. Episodes are only ever cut short, so their last value counts.
+    ahead, advantages = torch.cat([values[1:], network(observations)[1][None]]), torch.zeros_like(values)
+    errors, later = rewards / scale * (1 - discount**2) ** 0.5 + discount * ahead - values, 0
+    for step in reversed(range(STEPS)):
+        advantages[step] = later = errors[step] + discount * LAMBDA * later * ~ended[step, :, None]
+    # The step after an episode's last only resets that copy.
+    played = rewards.any(-1).flatten()
+    samples = [part.flatten(0, 1)[played] for part in (actions, log_probs, advantages, advantages + values)]
+    seen = {key: np.concatenate([one[key] for one in seen])[played.numpy()] for key in observations}
+    return (seen, *samples), observations, scores
+
+
+def improve(network, optimiser, seen, actions, log_probs, advantages, returns):
+    """PPO's clipped update, in which each cell is a sample."""
+    advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
+    for _ in range(EPOCHS):
+        for rows in torch.randperm(len(actions)).tensor_split(max(len(actions) // BATCH, 1)):
+            policy, values = network({key: part[rows.numpy()] for key, part in seen.items()})
+            ratio = torch.exp(policy.log_prob(actions[rows]).sum(-1) - log_probs[rows])
+            gain = torch.min(ratio * advantages[rows], ratio.clamp(1 - CLIP, 1 + CLIP) * advantages[rows])
+            loss = (
+                (values - returns[rows]).square().mean() / 2 - gain.mean() - ENTROPY * policy.entropy().mean()
+            )
+            optimiser.zero_grad()
+            loss.backward()
+            nn.utils.clip_grad_norm_(network.parameters(), 0.5)
+            optimiser.step()
+
+
+def train(env_id, minutes, seed, discount=None, **arguments):
+    """A `Network`, trained for so many minutes of one core. Ctrl-C ends the training early."""
+    torch.set_num_threads(1)
+    torch.manual_seed(seed)
+    reward, scope, usual = REWARDS[prm_env.find_problem(env_id).name.removesuffix("-v1")]
+    arguments = {"observer": "edges", "reward": reward, "reward_scope": scope} | arguments
+    envs = gymnasium.make_vec(env_id, COPIES, **arguments)
+    network = Network(kind_of(envs.single_action_space))
+    optimiser = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
+    observations, scale, steps = envs.reset(seed=seed * COPIES)[0], torch.zeros(()), 0
+    began = time.process_time()
+    try:
+        while (done := (time.process_time() - began) / (60 * minutes)) < 1:
+            optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 - done)
+            with torch.no_grad():
+                samples, observations, scores = collect(
+                    network, envs, observations, usual if discount is None else discount, scale
+                )
+            improve(network, optimiser, *samples)
+            steps += COPIES * STEPS
+            if scores:
+                print(
+                    f"{done:4.0%}  {steps:9,} steps  median score in training {np.median(scores):.4g}",
+                    flush=True,
+                )
+    except KeyboardInterrupt:
+        print("Stopped. The model is saved as it is.")
+    return network
+
+
+class Policy:
+    """A saved model as a policy of the benchmark. It plays its likeliest actions."""
+
+    env_arguments = {"observer": "edges"}  # noqa: RUF012
+
+    def __init__(self, path):
+        torch.set_num_threads(1)
+        with safe_open(path, "pt") as file:
+            stored = file.metadata() or {}
+        if stored.get("format") != FORMAT:
+            raise ValueError(f"{path} is no model of this script")
+        self.network, self.family = Network(json.loads(stored["kind"])), stored["family"]
+        self.network.load_state_dict(load_file(path))
+        self.digest = hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+    def reset(self, state, rng):
+        if state.problem.removesuffix("-v1") != self.family:
+            raise prm_env.InputError(f"The model was trained on {self.family}, and this is {state.problem}.")
+
+    @torch.inference_mode()
+    def act(self, observation, mask):
+        policy, _ = self.network({key: part[None] for key, part in observation.items()})
+        return (policy.logits > 0 if self.network.kind == "binary" else policy.mode).flatten().numpy()
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("env_id", help="any ID under traffic")
+    parser.add_argument("--out", type=Path, required=True, help="a new file for the model")
+    parser.add_argument("--minutes", type=float, default=5, help="of one core")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--discount", type=float, help="instead of the family's")
+    parser.add_argument("--vary", metavar="SUITE", help="train on this suite's training distribution")
+    given = parser.parse_args()
+    if given.out.exists() or not given.out.parent.is_dir():
+        parser.error(f"--out must be a new file in a folder that exists, unlike {given.out}")
+    if not (given.minutes > 0 and 0 <= (given.discount or 0) < 1 and 0 <= given.seed < 10**6):
+        parser.error("--minutes must be above 0, --discount from 0 to below 1, and --seed from 0 to 999999")
+    try:
+        family, more = prm_env.find_problem(given.env_id).name.removesuffix("-v1"), {}
+        if family not in REWARDS:
+            parser.error(f"{given.env_id} has no traffic")
+        if given.vary:
+            import prm_bench
+
+            more["vary"] = prm_bench.training_distribution(given.vary)
+        network = train(given.env_id, given.minutes, given.seed, given.discount, **more)
+    except prm_env.InputError as error:
+        parser.error(str(error))
+    with atomic_path(given.out, overwrite=False) as path:
+        path.write_bytes(
+            save(network.state_dict(), {"format": FORMAT, "kind": json.dumps(network.kind), "family": family})
+        )
+
+
+if __name__ == "__main__":
+    main()
