@@ -21,8 +21,8 @@ from prm_env.traffic.records import FILES
 
 STATUS = ("held", "off", "present", "may_go_off", "idle", "home_users", "home_files", "present_files")
 VALUES = ("load", "extra_power", "extra_files", "worth", "queue_gain", "sending_value")
-INTERFERENCE_SCALE, RATE_MODEL = 0.6, (0, 0.5, 0.6)  # of the `SleepModel`
-WEIGHTING, TERMS = (0.3, 0.4, -0.4, 0.5, 1.0), (1.0, 0.5, 1.0, 0.05, 0.5)  # of `sending_values`
+INTERFERENCE_SCALE, RATE_MODEL = 0.4, (6, 0.9, 0.55)  # of the `SleepModel`
+WEIGHTING, TERMS = (0.9, 0.3, -0.7, 1.4, 0.8), (3.5, 0.4, 0.33, 0.04, 0.7)  # of `sending_values`
 
 
 @entry

@@ -125,7 +125,8 @@ class TrafficEnv(SingleEnv[Simulation]):
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
-        settings = without_default_load(settings | {"utilisation": utilisation, "files": files})
+        settings = without_default_load(settings | {"utilisation": utilisation, "files": files, "vary": vary})
+        del settings["vary"]
         utilisation, self._trace = settings.pop("utilisation", None), settings.pop("files")
         # `fading` and `uplink_share` belong to the traffic here, also in a file of settings.
         config = {name: one for name, one in config_settings(settings).items() if name in _CONFIG}
