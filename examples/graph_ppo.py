@@ -30,12 +30,13 @@ WIDTH, MESSAGE, ROUNDS = 32, 8, 2
 NEPERS = UNIT_DB * np.log(10) / 10  # from an edge's column to the logarithm of its SNR
 COPIES, STEPS, EPOCHS, BATCH = 32, 32, 2, 128
 LEARNING_RATE, CLIP, ENTROPY, LAMBDA = 3e-3, 0.2, 0.003, 0.8
-# By family: the reward, who shares it, and the discount.
+SHARING, IDLE = 5.0, 0.2
+# By family: each cell's own reward, and the discount.
 REWARDS = {
-    "coordinated": ("delay", "team", 0.9),
-    "tdd": ("delay", "neighbourhood", 0.5),
-    "power": ("delay", "team", 0.5),
-    "sleep": ("saving", "cell", 0.95),
+    "coordinated": ("delay", 0.5),
+    "tdd": ("delay", 0.5),
+    "power": ("delay", 0.5),
+    "sleep": ("saving", 0.9),
 }
 
 
@@ -137,6 +138,22 @@ def kind_of(space):
     return "binary" if isinstance(space, spaces.MultiBinary) else "continuous"
 
 
+def shared(advantages, observations):
+    """Each cell's own advantage, plus those of the cells whose flows it disturbs: in full if it does so much.
+
+    An idle cell seldom sends, so its action counts for less. That takes noise out of the gradient.
+    """
+    (samples, n_cells), n_flows = advantages.shape, observations["flow_mask"].shape[1]
+    ends = torch.from_numpy(observations["edge_index"][:, 1]).long().view(samples, n_flows, -1)
+    snr = torch.exp(NEPERS * torch.from_numpy(observations["edges"][..., 0])).view(ends.shape)
+    share = snr[..., 1:] / (snr[..., 1:].sum(-1, True) + 1 + snr[..., :1] / 100)
+    share *= torch.from_numpy(observations["flow_mask"])[..., None]
+    pairs = (ends[..., 1:] * n_cells + ends[..., :1]).flatten(1)
+    weights = torch.eye(n_cells).flatten().repeat(samples, 1).scatter_reduce(1, pairs, SHARING * share.flatten(1), "amax")
+    total = weights.clamp(max=1).view(samples, n_cells, n_cells) @ advantages[..., None]
+    return total[..., 0] * torch.where(torch.from_numpy(observations["cells"][..., 2]) > 0, 1, IDLE)
+
+
 def collect(network, envs, observations, discount, scale):
     """Play `STEPS` steps in every copy. Returns the samples, the last observations, and any scores."""
     rows, scores, score = [], [], prm_env.find_problem(envs.spec.id).score.name
@@ -167,6 +184,7 @@ def collect(network, envs, observations, discount, scale):
 
 def improve(network, optimiser, seen, actions, log_probs, advantages, returns):
     """PPO's clipped update, in which each cell is a sample."""
+    advantages = advantages if network.kind == 4 else shared(advantages, seen)
     advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
     for _ in range(EPOCHS):
         for rows in torch.randperm(len(actions)).tensor_split(max(len(actions) // BATCH, 1)):
@@ -186,8 +204,8 @@ def train(env_id, minutes, seed, discount=None, **arguments):
     """A `Network`, trained for so many minutes of one core. Ctrl-C ends the training early."""
     torch.set_num_threads(1)
     torch.manual_seed(seed)
-    reward, scope, usual = REWARDS[prm_env.find_problem(env_id).name.removesuffix("-v1")]
-    arguments = {"observer": "edges", "reward": reward, "reward_scope": scope} | arguments
+    reward, usual = REWARDS[prm_env.find_problem(env_id).name.removesuffix("-v1")]
+    arguments = {"observer": "edges", "reward": reward, "reward_scope": "cell"} | arguments
     envs = gymnasium.make_vec(env_id, COPIES, **arguments)
     network = Network(kind_of(envs.single_action_space))
     optimiser = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
