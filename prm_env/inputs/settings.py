@@ -9,9 +9,8 @@ from prm_env.errors import InputError, unknown
 from prm_env.inputs.shorthands import expanded
 from prm_env.inputs.sources import KNOWN, SOURCES
 from prm_env.radio import Users
-from prm_env.tables.decoding import decode
 from prm_env.tables.report import Report
-from prm_env.tables.source import Source
+from prm_env.tables.source import Source, decode
 
 MAX_CONFIG_BYTES = 2**20
 

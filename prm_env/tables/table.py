@@ -14,13 +14,12 @@ from numpy.typing import NDArray
 from prm_env.checks import Bools, Floats, Ints
 from prm_env.errors import InputError
 from prm_env.tables import header, numerals
-from prm_env.tables.decoding import FORMATS, decode
 from prm_env.tables.delimited import read_delimited
 from prm_env.tables.geojson import read_geojson
 from prm_env.tables.grid import Grid, Texts, build_grid
 from prm_env.tables.kml import read_kml
 from prm_env.tables.report import Report, counted, listing, quoted
-from prm_env.tables.source import DAMAGED, Source
+from prm_env.tables.source import DAMAGED, FORMATS, Source, decode
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",

@@ -5,22 +5,23 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from prm_env.checks import Floats
-from prm_env.network import Network
-from prm_env.network.wrap import nearest_copy
+from prm_env.network import Network, wrap
 from prm_env.viewer.frame import Frame
-from prm_env.viewer.ground import draw_ground
 from prm_env.viewer.places import Places, locate
 from prm_env.viewer.style import GREY, INK, RULE, VERMILION, band_parts
 
 _SECTOR_DEG = 84
 _CORNERS = 33
 _LARGEST = 1 / 20
+# Pale, and of a hue that no mark has.
+_SHADES = LinearSegmentedColormap.from_list("level", ["#fbfdf0", "#c9e8bd", "#4fb398"])
 
 
 def draw_map(axes: Axes, frame: Frame) -> list[Line2D]:
@@ -108,7 +109,7 @@ def _outlines(places: Places, sector: Any) -> Floats:
 def _draw_users(axes: Axes, frame: Frame, places: Places) -> list[Line2D]:
     network, muted = frame.network, frame.solution.muted
     scale = float(np.clip((200 / network.n_users) ** 0.3, 0.35, 1.4))
-    ends = nearest_copy(places.cells[network.serving], places.users, places.wrap_m)
+    ends = wrap.nearest_copy(places.cells[network.serving], places.users, places.wrap_m)
     links = np.stack([places.users, ends], axis=1)
     if places.to_scale:
         lines: dict[str, Any] = {"colors": RULE, "linewidths": 0.4 * scale, "zorder": 0.5}
@@ -135,3 +136,19 @@ def _draw_users(axes: Axes, frame: Frame, places: Places) -> list[Line2D]:
 
 def _entry(name: str, marker: Any, size: float, face: str, edge: str) -> Line2D:
     return Line2D([], [], ls="", label=name, marker=marker, ms=size, mfc=face, mec=edge, mew=0.8)
+
+
+def draw_ground(axes: Axes, places: Places) -> None:
+    """What lies under the cells and users: a radio map, or the copies of a layout that wraps around."""
+    if places.backdrop is not None:
+        centres = np.pad(places.backdrop[..., :2], [(1, 1), (1, 1), (0, 0)], "reflect", reflect_type="odd")
+        east, north = np.moveaxis(centres[1:, 1:] + centres[:-1, :-1], -1, 0) / 2
+        low, high = places.level_range
+        shades = _SHADES.with_extremes(bad="#d9dde3")
+        level = places.backdrop[..., 2]
+        axes.pcolormesh(east, north, level, cmap=shades, vmin=low, vmax=high, zorder=0.1, rasterized=True)
+    if places.wrap_m is not None:
+        tile = PolyCollection([places.tile], facecolors="white", edgecolors=GREY, linestyles="--", zorder=0.1)
+        axes.add_collection(tile).set_linewidth(0.7)
+        copies = (np.unique(places.cells, axis=0) + wrap.copies(places.wrap_m)[:, None]).reshape(-1, 2)
+        axes.plot(*copies.T, ls="", marker="o", ms=6, mfc="white", mec=RULE, mew=1.2, zorder=0.8)

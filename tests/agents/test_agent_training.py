@@ -22,7 +22,7 @@ from prm_agents.training.settings import Training
 from prm_agents.training.snapshot import train
 from prm_bench.cli.main import main
 from prm_env import InputError, Scenario, hexagonal_layout, make_generator
-from prm_env.inputs.mixture import Mixture
+from prm_env.inputs.generators import Mixture
 
 TINY = Training(steps=256, envs=4, width=8, layers=1, validation=2, threads=1, teacher_budget=4)
 

@@ -14,8 +14,8 @@ from registered import actions, assert_same
 import prm_baselines
 from prm_env import InputError, Network, Scenario, solve, split_seeds
 from prm_env.envs.coordinated import TrafficGraphObserver
+from prm_env.envs.coordinated.actions import blanking_mask
 from prm_env.traffic import Simulation
-from prm_env.traffic.blanking import blanking_mask
 from prm_env.traffic.fading import Fading
 from prm_env.traffic.features import BAND_COLUMNS, CELL_COLUMNS
 from prm_env.traffic.mobility import Mobility

@@ -18,7 +18,7 @@ import prm_bench
 from prm_bench.cli.main import main
 from prm_env import InputError
 from prm_env.inputs import make_generator, reading_warnings
-from prm_env.inputs.mixture import Mixture
+from prm_env.inputs.generators import Mixture
 from prm_env.inputs.rows.options import Reading
 from prm_env.inputs.rows.questions import Question, read_or_propose
 from prm_env.stored_settings import as_settings, differences

@@ -7,7 +7,7 @@ import pytest
 from example_networks import small_scenario
 
 from prm_env import InputError, Scenario
-from prm_env.inputs.mixture import Mixture
+from prm_env.inputs.generators import Mixture
 from prm_env.radio import UMa
 from prm_env.traffic import Control, Link, Simulation, TrafficConfig, draw_inputs
 from prm_env.traffic.channel import flow_ends, link_snr

@@ -13,9 +13,9 @@ from prm_baselines.registry import take_tuned_options
 from prm_env import InputError, checks
 from prm_env.checks import Bools
 from prm_env.envs import PartialMutingEnv
+from prm_env.envs.coordinated.actions import blanking_mask
 from prm_env.errors import unknown
 from prm_env.traffic import TrafficState
-from prm_env.traffic.blanking import blanking_mask
 from prm_env.traffic.state import DEMANDS
 
 _GOLDEN = (math.sqrt(5) - 1) / 2

@@ -19,7 +19,7 @@ from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation.task import POLICY_ARGUMENTS, TRAFFIC, under_traffic
 from prm_bench.output.text import terminal
 from prm_env import InputError
-from prm_env.inputs.mixture import Mixture
+from prm_env.inputs.generators import Mixture
 
 _INSTALL = 'pip install -c constraints.txt -e ".[agents]"'
 

@@ -1,17 +1,64 @@
-"""Power control: the single environment and its native vector form."""
+"""Power control: its action, counters and frame, the single environment and its native vector form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from gymnasium import spaces
+
 from prm_env.checks import Floats
-from prm_env.envs.power.actions import PowerAction
-from prm_env.envs.power.frame import PowerFrame
-from prm_env.envs.power.observers import OBSERVERS
-from prm_env.envs.power.view import PowerView
-from prm_env.envs.traffic import TrafficEnv, TrafficVectorEnv
+from prm_env.envs.power.view import OBSERVERS, PowerView
+from prm_env.envs.traffic import TrafficEnv, TrafficShape, TrafficVectorEnv
 from prm_env.errors import InputError
-from prm_env.traffic import Counters, Simulation, TrafficConfig
+from prm_env.traffic import Control, Counters, Simulation, TrafficConfig, TrafficState
 from prm_env.traffic.config import REALISTIC, SLOTS_PER_SECOND
+from prm_env.viewer import TrafficFrame
+
+LEAST_POWER = 1e-3  # below it, a sub-band is muted
+
+
+def action_for(power: Any) -> Any:
+    """The flat action that sets these (N, S) powers, which lie between 0 and 1."""
+    return (2 * np.sqrt(power, dtype=np.float32) - 1).ravel()
+
+
+@dataclass(frozen=True)
+class PowerAction:
+    """The `ActionType` of `PowerControlEnv`."""
+
+    shape: TrafficShape
+
+    def space(self) -> spaces.Box:
+        return spaces.Box(-1.0, 1.0, (self.shape.n_cells * self.shape.subbands,), np.float32)
+
+    def masks(self, actions: Any, states: Sequence[TrafficState | None]) -> Control:
+        power = np.square(actions.reshape(len(actions), self.shape.n_cells, -1) / 2 + 0.5)
+        allowed = power >= LEAST_POWER
+        # A muted sub-band is still measured, and at full power, as under coordinated muting.
+        return Control(allowed[:, None], np.where(allowed, power, 1.0))
+
+    def cell_space(self, discrete: bool) -> spaces.Box:
+        if discrete:
+            raise InputError("A cell's action is a real number for each sub-band, so leave discrete out.")
+        return spaces.Box(-1.0, 1.0, (self.shape.subbands,), np.float32)
+
+    def joint(self, actions: Any, discrete: bool) -> Any:
+        return actions.reshape(len(actions), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFrame(TrafficFrame):
+    """A `TrafficFrame` whose `allowed` is the last action's power."""
+
+    sheet = "prm_env.envs.power.picture:PowerPicture"
+    _KEY = "# full power  1 to 9 tenths of its amplitude  - muted"
+
+    def _mark(self, power: float) -> str:
+        return "#" if power == 1 else str(min(max(round(10 * power**0.5), 1), 9)) if power else "-"
+
+    def _control(self, allowed_share: float) -> str:
+        return f"at {allowed_share:.0%} of their full power"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""What a cell sees under power control."""
+"""What a cell sees under power control, and the observers that a single agent has."""
 
 import math
 from collections.abc import Sequence
@@ -10,12 +10,10 @@ from gymnasium import spaces
 
 from prm_env import checks
 from prm_env.compiler import entry
+from prm_env.envs.coordinated import TrafficGraphObserver
 from prm_env.envs.power.turns import take_turns
-from prm_env.envs.traffic.rate_model import (
-    RateModel,
-    efficiencies_if,
-    predict,
-)
+from prm_env.envs.traffic import CentredObserver, TrafficObserver, TrafficShape
+from prm_env.envs.traffic.rate_model import RateModel, efficiencies_if, predict
 from prm_env.envs.traffic.views import View, cached_per_episode
 from prm_env.errors import InputError
 from prm_env.traffic import TrafficState
@@ -105,3 +103,24 @@ def _write_rows(report: Any, inputs: Any, turns: int, rows: Any) -> None:
             for level in range(len(POWERS)):
                 rows[cell, at + level] = 2 / (1 + 8 * (best - values[cell, band, level]) / stake) - 1
             rows[cell, at + len(POWERS)] = stake / (stake + 0.1)
+
+
+FEATURES = CentredObserver(PowerView(values=False))
+
+
+@dataclass(frozen=True)
+class PowerGraphObserver(TrafficGraphObserver):
+    """`TrafficGraphObserver` with this environment's `cells`, and without the `gains` from muting."""
+
+    def _cell_spaces(self, shape: TrafficShape) -> dict[str, spaces.Space[Any]]:
+        return {"cells": FEATURES.space(shape)}
+
+    def _cell_parts(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
+        return {"cells": FEATURES(state, shape)}
+
+
+OBSERVERS: dict[str, TrafficObserver] = {
+    "features": FEATURES,
+    "graph": PowerGraphObserver(),
+    "centred": CentredObserver(PowerView()),
+}

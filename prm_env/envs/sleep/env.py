@@ -1,4 +1,4 @@
-"""Cell sleep: the single environment and its native vector form."""
+"""Cell sleep: its action and frame, the single environment and its native vector form."""
 
 import warnings
 from collections.abc import Sequence
@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from prm_env.checks import Bools, Floats
+from prm_env.checks import Bools, Floats, Ints
 from prm_env.envs.arguments import Draw, choose_generator
-from prm_env.envs.sleep.frame import SleepFrame
 from prm_env.envs.sleep.problem import sleep_generator
 from prm_env.envs.sleep.score import SleepSimulation, saving
 from prm_env.envs.sleep.view import OBSERVERS, STATUS, SleepView
@@ -20,6 +19,31 @@ from prm_env.traffic import Control, Simulation, TrafficConfig, TrafficState
 from prm_env.traffic.config import REALISTIC
 from prm_env.traffic.control import MODES, OFF
 from prm_env.traffic.features import column_names
+from prm_env.viewer import TrafficFrame
+
+
+@dataclass(frozen=True, eq=False)
+class SleepFrame(TrafficFrame):
+    """A `TrafficFrame` whose `allowed` is (N, 1), each cell's mode, and whose `serving` follows handovers."""
+
+    serving: Ints
+    sheet = "prm_env.envs.sleep.picture:SleepPicture"
+    _KEY = "with their modes"
+
+    def serving_cells(self) -> Ints:
+        return self.serving
+
+    def headline(self) -> str:
+        return f"Mean power {self.figures.mean_power:.3g}. {super().headline()}"
+
+    def caption(self) -> str:
+        counts = np.bincount(self.allowed[:, 0].astype(int), minlength=len(MODES))
+        modes = ", ".join(f"{count} {mode}" for count, mode in zip(counts, MODES, strict=True))
+        moved = np.count_nonzero(self.serving != self.network.serving)
+        return f"{self.queues().sum():,} files wait; cells: {modes}; {moved:,} users have moved"
+
+    def _mark(self, mode: Any) -> str:
+        return f"{MODES[mode]:4}"
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,9 @@ A new one subclasses `TrafficEnv` and supplies an `ActionType`, its observers an
 """
 
 from prm_env.envs.traffic.actions import ActionType
-from prm_env.envs.traffic.cells import CellPolicy, CellVectorEnv
+from prm_env.envs.traffic.cells import CellPolicy, CellVectorEnv, FlattenCells
 from prm_env.envs.traffic.edges import EdgeObserver
 from prm_env.envs.traffic.env import TrafficEnv
-from prm_env.envs.traffic.flatten import FlattenCells
 from prm_env.envs.traffic.observers import TrafficObserver, TrafficShape
 from prm_env.envs.traffic.problem import TrafficEpisode
 from prm_env.envs.traffic.vector import TrafficVectorEnv

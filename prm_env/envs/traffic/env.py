@@ -27,14 +27,13 @@ from prm_env.envs.traffic.actions import ActionType, checked_actions
 from prm_env.envs.traffic.edges import EdgeObserver
 from prm_env.envs.traffic.observers import TrafficObserver, TrafficShape
 from prm_env.envs.traffic.rewards import REWARDS, TrafficReward
-from prm_env.envs.traffic.trace import traffic_of_trace
 from prm_env.envs.traffic.views import View
 from prm_env.errors import InputError
 from prm_env.inputs.generators import without_fading
 from prm_env.network import Network
 from prm_env.tables.source import is_frame
 from prm_env.traffic import Files, Simulation, TrafficConfig, TrafficMetrics, TrafficState, draw_inputs
-from prm_env.traffic.arrivals import checked_trace
+from prm_env.traffic.arrivals import checked_trace, traffic_of_trace
 from prm_env.traffic.config import SLOTS_PER_SECOND
 from prm_env.traffic.counters import Counters
 from prm_env.traffic.energy import SLEEP_FIELDS

@@ -1,6 +1,7 @@
-"""RSRP measurements: from a drive test to the points that networks are drawn from."""
+"""RSRP measurements: from a drive test or a matrix to the points that networks are drawn from."""
 
 import os
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,11 +11,19 @@ import pandas as pd
 from prm_env.checks import Floats
 from prm_env.errors import InputError
 from prm_env.inputs.matrices.arrays import is_matrix
-from prm_env.inputs.matrices.matrix import take_matrix
+from prm_env.inputs.matrices.matrix import Matrix, take_matrix
+from prm_env.inputs.matrices.plausibility import smooth_columns
 from prm_env.inputs.measured import Measured, Points
 from prm_env.inputs.measurements.column_pairs import Pair, generations, lacks_rsrp, of_neighbours
-from prm_env.inputs.measurements.levels import Links, density, holds_levels, is_negative
-from prm_env.inputs.measurements.matrix import matrix_points
+from prm_env.inputs.measurements.levels import (
+    SPAN,
+    Links,
+    classify_levels,
+    density,
+    holds_levels,
+    is_negative,
+    note_levels,
+)
 from prm_env.inputs.measurements.pair_links import pair_links
 from prm_env.inputs.measurements.shape import find_pairs
 from prm_env.inputs.measurements.wide import release_cell_columns, wide_links
@@ -158,3 +167,31 @@ def _locate(positions: Positions | None, links: Links, report: Report) -> Floats
         report.note(f"Points without a position, drawn beside the point before: {lost:,}.")
     filled = Positions(points.ffill().bfill().to_numpy(), positions.geographic)
     return filled.metres(filled.middle())
+
+
+def matrix_points(matrix: Matrix, request: Request) -> Points:
+    name, report = matrix.name, request.report
+    if matrix.values.dtype.kind == "c":
+        raise InputError(f"{name} is complex, and RSRP is in dBm. Channel coefficients go with --gains.")
+    dbm = matrix.values.astype(np.float64)
+    heard, filler = classify_levels(dbm, request.reading.not_heard)
+    if (wrong := ~(heard | filler | np.isnan(dbm))).any():
+        row, column = np.argwhere(wrong)[0]
+        others = np.flatnonzero(wrong.mean(axis=0) > 0.5)
+        remedy = f"Pass --not-heard {dbm[row, column]:.10g} if it means that"
+        if wrong.mean() > 0.5:
+            remedy = "Gains and losses go with --gains"
+        elif column in others:
+            remedy = f"Pass {matrix.ignoring(others)} if that is no cell"
+        raise InputError(f"{matrix.place(row, column)} cannot be an RSRP, which runs from {SPAN}. {remedy}.")
+    smooth = smooth_columns({at: dbm[heard[:, at], at] for at in range(dbm.shape[1])}, len(dbm))
+    if smooth := [at for at in smooth if at not in matrix.declared]:
+        raise InputError(
+            f"{name} has a column that runs as smoothly as a coordinate or a distance does. Pass "
+            f"{matrix.ignoring(smooth)} to leave it out, or {matrix.ignoring(smooth, 'cell')} if it is RSRP."
+        )
+    report.note(f"Measurements {name}: {matrix.size}, in dBm. Both are numbered from 0.")
+    note_levels(name, dbm[heard], Counter(dbm[filler & np.isfinite(dbm)].tolist()), report)
+    report.note("Demands are drawn by the seed.")
+    received = np.where(heard, density(np.where(heard, dbm, -100)), 0)
+    return replace(matrix.points(received, report), received=True)

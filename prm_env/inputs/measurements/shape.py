@@ -7,9 +7,15 @@ import pandas as pd
 
 from prm_env.errors import InputError
 from prm_env.inputs.measurements.column_pairs import NEIGHBOUR, Pair, name_overlap, of_neighbours
-from prm_env.inputs.measurements.ids import false_ids, finest_id, follows_level
 from prm_env.inputs.measurements.levels import holds_levels, is_measure, is_no_cell, is_other_measure
-from prm_env.inputs.measurements.pairing import MAX_PAIRS, Pairing, with_networks
+from prm_env.inputs.measurements.pairing import (
+    MAX_PAIRS,
+    Pairing,
+    false_ids,
+    finest_id,
+    follows_level,
+    with_networks,
+)
 from prm_env.inputs.rows.columns import Columns
 from prm_env.inputs.rows.mixing import network_role
 from prm_env.inputs.rows.profile import IDENTIFIER, PCI, Profile
