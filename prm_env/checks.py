@@ -2,17 +2,19 @@
 
 import math
 import sys
+from collections.abc import Callable, Collection, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prm_env.errors import InputError
+from prm_env.errors import InputError, unknown
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+T = TypeVar("T")
 
 
 def count(name: str, value: object, least: int = 0, most: float = math.inf) -> int:
@@ -51,6 +53,27 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be true or false, not {value!r}.")
     return bool(value)
+
+
+def choice(kind: str, value: object, known: Collection[str]) -> str:
+    """One of the known names."""
+    if not isinstance(value, str) or value not in known:
+        raise unknown(kind, value, known)
+    return value
+
+
+def instance(value: object, kind: type[T]) -> T:
+    """An object of one of prm-env's own classes."""
+    if not isinstance(value, kind):
+        raise InputError(f"Expected a prm_env.{kind.__name__}, not {type(value).__name__}.")
+    return value
+
+
+def fields(record: object, check: Callable[..., Any], **limits: Sequence[float]) -> None:
+    """Replace a dataclass's fields by `check(name, value, *limits)`. None passes where it is the default."""
+    for name, span in limits.items():
+        if (value := getattr(record, name)) is not None or getattr(type(record), name) is not None:
+            vars(record)[name] = check(name, value, *span)
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

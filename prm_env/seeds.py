@@ -4,7 +4,6 @@ Every ordinary seed, such as any that Stable-Baselines3 accepts, is a training s
 """
 
 from prm_env import checks
-from prm_env.errors import unknown
 
 SPLITS = ("train", "validation", "test")
 SEEDS_PER_SPLIT = 2**40
@@ -12,9 +11,6 @@ SEEDS_PER_SPLIT = 2**40
 
 def split_seeds(split: str, count: int, first: int = 0) -> range:
     """`count` seeds for `reset` from a split, starting at its `first`."""
-    if split not in SPLITS:
-        raise unknown("split", split, SPLITS)
-    start = SPLITS.index(split) * SEEDS_PER_SPLIT + checks.count(
-        "the first seed", first, 0, SEEDS_PER_SPLIT - 1
-    )
+    start = SPLITS.index(checks.choice("split", split, SPLITS)) * SEEDS_PER_SPLIT
+    start += checks.count("the first seed", first, 0, SEEDS_PER_SPLIT - 1)
     return range(start, start + checks.count("the number of seeds", count, 0, SEEDS_PER_SPLIT - first))

@@ -80,8 +80,7 @@ class Schedule(Validated):
 
 
 def check_downlink(network: Network) -> None:
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a prm_env.Network, not {type(network).__name__}.")
+    checks.instance(network, Network)
     if network.duplex:
         raise InputError("Schedules are for downlink networks only, and this one is flexible duplex.")
 
@@ -102,8 +101,7 @@ def checked_grid(network: Network, slots: int, blocks: int | None) -> tuple[int,
 
 def check_fit(network: Network, schedule: Schedule) -> None:
     check_downlink(network)
-    if not isinstance(schedule, Schedule):
-        raise InputError(f"Expected a prm_env.Schedule, not {type(schedule).__name__}.")
+    checks.instance(schedule, Schedule)
     if (len(schedule.muted), len(schedule.owner)) != (network.n_users, network.n_cells):
         raise InputError(
             f"The schedule is for {len(schedule.muted)} users and {len(schedule.owner)} cells, "

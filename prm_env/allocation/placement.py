@@ -84,8 +84,7 @@ def _scatter(neighbours: Bools, protected: Ints, size: int, rng: np.random.Gener
 
 def _check_solution(network: Network, solution: Solution) -> None:
     check_downlink(network)
-    if not isinstance(solution, Solution):
-        raise InputError(f"Expected a prm_env.Solution, not {type(solution).__name__}.")
+    checks.instance(solution, Solution)
     if (len(solution.share), len(solution.load)) != (network.n_users, network.n_cells):
         raise InputError(
             f"The solution is for {len(solution.share)} users and {len(solution.load)} cells, "

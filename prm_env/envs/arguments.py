@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from prm_env import checks
 from prm_env.envs.specs import decode
 from prm_env.errors import InputError, unknown
 from prm_env.inputs import make_generator
@@ -79,29 +80,14 @@ def config_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
 def sized(generator: Draw) -> Any:
     """Something with the generator's `n_users`, `n_cells` and `duplex`: itself, or one network drawn."""
     stated = all(hasattr(generator, name) for name in ("n_users", "n_cells", "duplex"))
-    return generator if stated else _network(generator(np.random.default_rng(0)))
-
-
-def draw_network(generator: Draw, rng: np.random.Generator, given: object, n_users: int) -> Network:
-    """An episode's network: the one given to `reset`, or a new one."""
-    network = _network(generator(rng) if given is None else given)
-    if network.n_users != n_users:
-        raise InputError(
-            f"The network has {network.n_users} users, but the environment's spaces are for "
-            f"{n_users}. Make it with n_users={network.n_users}, or with network=..."
-        )
-    return network
+    return generator if stated else checks.instance(generator(np.random.default_rng(0)), Network)
 
 
 def pick(kind: str, choice: Any, named: Mapping[str, Any]) -> Any:
     """An observer, a reward or another callable part, given as itself or by name."""
     if isinstance(choice, type):
         raise InputError(f"{kind} is the class {choice.__name__}; pass an instance of it.")
-    if callable(choice):
-        return choice
-    if not isinstance(choice, str) or choice not in named:
-        raise unknown(kind, choice, named)
-    return named[choice]
+    return choice if callable(choice) else named[checks.choice(kind, choice, named)]
 
 
 def reset_options(options: object, known: Collection[str]) -> dict[str, Any]:
@@ -109,13 +95,6 @@ def reset_options(options: object, known: Collection[str]) -> dict[str, Any]:
     if not isinstance(options, Mapping | None):
         raise InputError(f'options must be a dict, as in {{"network": network}}, not {options!r}.')
     for name in options or ():
-        if name not in known:
-            raise unknown("reset option", name, known)
+        checks.choice("reset option", name, known)
     # A data set keeps an object among the options as a spec does.
     return {name: decode(value) for name, value in (options or {}).items()}
-
-
-def _network(candidate: object) -> Network:
-    if not isinstance(candidate, Network):
-        raise InputError(f"Expected a prm_env.Network, not {type(candidate).__name__}.")
-    return candidate

@@ -1,10 +1,11 @@
 """What every native vector environment does alike: seeding, autoreset, and reaching its copies."""
 
 import copy
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Generic, Self
+from typing import Any, ClassVar, Generic, Self
 
 import gymnasium
 import numpy as np
@@ -15,7 +16,7 @@ from gymnasium.wrappers import PassiveEnvChecker
 
 from prm_env import checks
 from prm_env.checks import Bools
-from prm_env.envs.arguments import keywords, reset_options
+from prm_env.envs.arguments import keywords, reset_options, takes_settings
 from prm_env.envs.single import SingleEnv, StateT
 from prm_env.envs.specs import Spec
 from prm_env.errors import InputError, unknown
@@ -23,17 +24,20 @@ from prm_env.errors import InputError, unknown
 # Observations, rewards, terminated, truncated and infos.
 Steps = tuple[Any, Any, Bools, Bools, dict[str, Any]]
 _OWN_TO_A_COPY = {"generator", "render_mode", "vary"}  # the only arguments that a copy reads for itself
-_NOT_THE_COPIES = {
-    "num_envs",
-    "vectorization_mode",
-    "autoreset_mode",
-    "max_episode_steps",
-    "disable_env_checker",
-}
+_OF_THE_VECTOR = {"num_envs", "vectorization_mode", "autoreset_mode"}
+_NOT_THE_COPIES = _OF_THE_VECTOR | {"max_episode_steps", "disable_env_checker"}
 
 
 class BatchedEnv(VectorEnv, ABC, Generic[StateT]):
-    """Gives the trajectories of `SyncVectorEnv`. A problem adds how to step many states at once.
+    """Gives the trajectories of `SyncVectorEnv` over single environments, on `NUMBA_NUM_THREADS` threads.
+
+    A problem adds how to step many states at once, and sets `env_class`, whose arguments it then takes too.
+
+    Args:
+        num_envs: the number of copies.
+        autoreset_mode: any of Gymnasium's three.
+        max_episode_steps: truncates episodes, as in `gymnasium.make`.
+        disable_env_checker: False runs Gymnasium's passive checks once, on a spare copy.
 
     Attributes:
         envs: the copies, each a single environment. They share their arguments and spaces.
@@ -45,22 +49,31 @@ class BatchedEnv(VectorEnv, ABC, Generic[StateT]):
     }
     # Gymnasium 1.1 closes on deletion, even what was refused in its constructor.
     envs: Sequence[SingleEnv[StateT]] = ()
+    env_class: ClassVar[type[Any]]
+    _adopted: ClassVar[tuple[str, ...]] = ()  # attributes that it takes over from a copy that has them
     _spec: EnvSpec | None = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "env_class" in vars(cls):
+            cls.__init__ = takes_settings(inspect.unwrap(cls.__init__), keywords(cls.env_class))  # type: ignore[method-assign]
 
     def __init__(
         self,
-        env: SingleEnv[StateT],
-        num_envs: int,
-        autoreset_mode: AutoresetMode | str,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         disable_env_checker: bool | None = None,
+        **arguments: Any,
     ) -> None:
-        """`env` is the model of the copies, and has not been reset."""
+        self._env = env = self._make_env(arguments)  # the model of the copies, which is never reset
+        vars(self).update({name: getattr(env, name) for name in self._adopted if hasattr(env, name)})
         self.num_envs = checks.count("num_envs", num_envs, 1)
-        unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gymnasium.make`
-        self.max_episode_steps = (
-            None if unlimited else checks.count("max_episode_steps", max_episode_steps, 1)
-        )
+        env.check_size(self.num_envs)
+        self.max_episode_steps = None
+        if max_episode_steps not in (None, -1):  # as in `gymnasium.make`
+            self.max_episode_steps = checks.count("max_episode_steps", max_episode_steps, 1)
         if autoreset_mode not in [*AutoresetMode, *(mode.value for mode in AutoresetMode)]:
             raise unknown("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode))
         if env.render_mode == "human":
@@ -75,11 +88,12 @@ class BatchedEnv(VectorEnv, ABC, Generic[StateT]):
         self.action_space = batch_space(env.action_space, num_envs)
         self.envs = [copy.copy(env) for _ in range(num_envs)]
         # One compiled call steps all copies by these, so a copy's own would be ignored or played wrongly.
-        arguments = {one.name for one in keywords(type(env))}
-        self._shared = (arguments | vars(env).keys()) - {
-            name for name in _OWN_TO_A_COPY if hasattr(env, name)
-        }
+        shared = {one.name for one in keywords(type(env))} | vars(env).keys()
+        self._shared = shared - {name for name in _OWN_TO_A_COPY if hasattr(env, name)}
         self._ended = np.zeros(num_envs, bool)
+
+    def _make_env(self, arguments: dict[str, Any]) -> Any:
+        return self.env_class(**arguments)
 
     @abstractmethod
     def _checked(self, actions: Any) -> Any:
@@ -129,9 +143,7 @@ class BatchedEnv(VectorEnv, ABC, Generic[StateT]):
         if not isinstance(rng, np.random.Generator):
             raise InputError(f"np_random must be one NumPy Generator, not {rng!r}. For a list, use set_attr.")
         self._np_random, self._np_random_seed = rng, -1
-        self.set_attr(
-            "np_random", [np.random.default_rng(seed) for seed in rng.integers(2**63, size=self.num_envs)]
-        )
+        self.set_attr("np_random", [*map(np.random.default_rng, rng.integers(2**63, size=self.num_envs))])
 
     def reset(
         self,
@@ -152,14 +164,12 @@ class BatchedEnv(VectorEnv, ABC, Generic[StateT]):
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = range(seed, seed + n)
-        if seed is not None and np.shape(np.array(seed, object)) != (n,):
+        listed = [None] * n if seed is None else seed
+        if np.shape(np.array(listed, object)) != (n,):
             raise InputError(
                 f"Give one whole number as seed, or one for each of the {n} copies, not {seed!r}."
             )
-        seeds = [
-            None if one is None else checks.count("seed", one)
-            for one in ([None] * n if seed is None else seed)
-        ]
+        seeds = [None if one is None else checks.count("seed", one) for one in listed]
         pairs = zip(self.envs, chosen, strict=True)
         observations = [None if due else env._observe(env._begun()) for env, due in pairs]
         infos = dict[str, Any]()
@@ -205,9 +215,7 @@ class BatchedEnv(VectorEnv, ABC, Generic[StateT]):
         """A picture of each copy."""
         if self.render_mode is None:
             return None
-        first = self.envs[0]
-        first._viewer = first._viewer or first._new_viewer(self.render_mode)
-        return tuple(first._viewer.render(env.frame()) for env in self.envs)
+        return tuple(self.envs[0]._rendered(env.frame(), self.render_mode) for env in self.envs)
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
         """What each copy's method returns, or its attribute if that is no method."""

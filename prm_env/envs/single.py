@@ -10,6 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from prm_env.envs.arguments import reset_options
 from prm_env.envs.specs import Spec
 from prm_env.errors import unknown
+from prm_env.viewer import Viewer
 
 StateT = TypeVar("StateT")
 
@@ -46,10 +47,6 @@ class SingleEnv(gymnasium.Env[Any, Any], ABC, Generic[StateT]):
         """A new observation."""
 
     @abstractmethod
-    def _new_viewer(self, mode: str) -> Any:
-        """Something with `render(frame)` and `close()`."""
-
-    @abstractmethod
     def frame(self) -> Any:
         """What a picture of this moment shows."""
 
@@ -82,8 +79,11 @@ class SingleEnv(gymnasium.Env[Any, Any], ABC, Generic[StateT]):
                 'render() needs a mode, as in gymnasium.make(..., render_mode="rgb_array").'
             )
             return None
-        self._viewer = self._viewer or self._new_viewer(self.render_mode)
-        return self._viewer.render(self.frame())
+        return self._rendered(self.frame(), self.render_mode)
+
+    def _rendered(self, frame: Any, mode: str) -> Any:
+        self._viewer = self._viewer or Viewer(mode, self.metadata["render_fps"])
+        return self._viewer.render(frame)
 
     def close(self) -> None:
         if self._viewer is not None:

@@ -1,6 +1,6 @@
 """Networks from people's own files, and the one function that turns settings into a generator.
 
-`make_generator` picks an entry of `sources.SOURCES` and hands it a `Request`. A table then goes one way:
+`make_generator` picks an entry of `settings.SOURCES` and hands it a `Request`. A table then goes one way:
 its text (`prm_env.tables`), its columns' roles and its selected rows (`rows`), and a generator.
 
 Importing this package is cheap: pandas, pyproj, openpyxl and scipy.io load when a file is read.

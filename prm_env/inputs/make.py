@@ -8,12 +8,12 @@ import numpy as np
 
 from prm_env import checks
 from prm_env.errors import InputError
-from prm_env.inputs import places, sources
+from prm_env.inputs import places
 from prm_env.inputs.generators import FromFiles, Generator
 from prm_env.inputs.request import Request
 from prm_env.inputs.rows.options import READING, Reading, pairs
 from prm_env.inputs.rows.questions import read_or_propose
-from prm_env.inputs.settings import MAX_CONFIG_BYTES, checked, read_config
+from prm_env.inputs.settings import LOAD, MAX_CONFIG_BYTES, checked, choose, read_config
 from prm_env.inputs.shorthands import expanded
 from prm_env.tables.report import Report, listing
 
@@ -54,7 +54,7 @@ def make_generator(*, duplex: bool | None = None, **settings: Any) -> Generator:
         report.note(f"Settings from {config.name}.")
     by_place = checks.flag("split_by_place", settings.pop("split_by_place", False))
     counters = _take_load_settings(settings)
-    kind = sources.choose(settings)
+    kind = choose(settings)
     request.reading = Reading(**{key: settings.pop(key) for key in READING if key in settings})
     request.settings = expanded(settings)
     build = import_module(f"prm_env.inputs.{kind.module}").build
@@ -101,7 +101,7 @@ def _tilt_acts(scenario: Any) -> bool:
 
 def _take_load_settings(settings: dict[str, Any]) -> dict[str, Any]:
     """Pop the settings of the table of counters. How to read text holds for it and for the other tables."""
-    own = {key.removeprefix("load_"): settings.pop(key) for key in sources.LOAD if key in settings}
+    own = {key.removeprefix("load_"): settings.pop(key) for key in LOAD if key in settings}
     if own and "cell_load" not in own:
         raise InputError(f"The setting load_{next(iter(own))} goes with cell_load, which was not given.")
     take = settings.get if {"sites", "user_file", "rsrp"} & set(settings) else settings.pop

@@ -93,8 +93,7 @@ def _table(value: Any, name: str, known: list[str]) -> Mapping[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must be a table with keys from {', '.join(known)}; not {value!r}.")
     for key in value:
-        if key not in known:
-            raise unknown(f"setting of {name}", key, known)
+        checks.choice(f"setting of {name}", key, known)
     return value
 
 

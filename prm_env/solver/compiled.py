@@ -50,8 +50,7 @@ def solved_workspace(
     overlap_loads: ArrayLike | None = None,
 ) -> Workspace:
     """A workspace that holds the solution."""
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a prm_env.Network, not {type(network).__name__}.")
+    checks.instance(network, Network)
     method, budget = choose(network.duplex, solver), checks.positive("budget", budget)
     safp = method if overlap_loads is None else None
     link(SOLVER)  # the longest wait, or the reason why there can be no kernel, comes first

@@ -6,7 +6,7 @@ import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Floats
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.network import Network
 
 
@@ -62,6 +62,4 @@ def choose(duplex: bool, solver: Safp | str | None) -> Safp | None:
         return None
     if isinstance(solver, Safp):
         return solver
-    if solver is not None and (not isinstance(solver, str) or solver not in _NAMED):
-        raise unknown("solver", solver, _NAMED)
-    return _NAMED[solver or "fast"]
+    return _NAMED[checks.choice("solver", "fast" if solver is None else solver, _NAMED)]

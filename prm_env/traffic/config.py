@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from prm_env import checks
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.network.size import MAX_LINKS
 from prm_env.traffic.energy import EnergyModel, checked_energy
 from prm_env.traffic.link import CQI_MEMORY_MS, LINKS, Link, checked_link
@@ -91,39 +91,20 @@ class TrafficConfig:
     load_profile: Any = None
 
     def __post_init__(self) -> None:
-        values = vars(self)
-        values.update(
-            load_mbps=checks.number("load_mbps", self.load_mbps, 0),
-            file_mb=checks.number("file_mb", self.file_mb, 1e-6, 1e9),
-            subbands=checks.count("subbands", self.subbands, 1, MAX_SUBBANDS),
-            period_ms=_milliseconds("period_ms", self.period_ms, 1),
-            delay_ms=_milliseconds("delay_ms", self.delay_ms, 0),
-            seconds=_seconds("seconds", self.seconds, 1 / SLOTS_PER_SECOND, MAX_SECONDS),
-            speed_kmh=checks.number("speed_kmh", self.speed_kmh, 0, 500),
-            fading=checks.flag("fading", self.fading),
-            hold_ms=_milliseconds("hold_ms", self.hold_ms, 1),
-            antennas=checks.count("antennas", self.antennas, 1, 4),
-            warmup_s=_seconds("warmup_s", self.warmup_s, 0, 600),
-            report_noise_db=checks.number("report_noise_db", self.report_noise_db, 0, 20),
-            load_spread_db=checks.number("load_spread_db", self.load_spread_db, 0, 20),
-        )
-        if self.reported_fades is not None:
-            values["reported_fades"] = checks.count("reported_fades", self.reported_fades)
-        if self.uplink_share is not None:
-            values["uplink_share"] = checks.number("uplink_share", self.uplink_share, 0, 1)
-        if self.burst_s is not None:
-            values["burst_s"] = checks.number("burst_s", self.burst_s, 0.1, MAX_SECONDS)
-        if self.load_profile is not None:
-            values["load_profile"] = _profile(self.load_profile, self.seconds)
-        if self.delay_weight is not None:
-            values["delay_weight"] = checks.number("delay_weight", self.delay_weight, 0, 1e12)
-            if self.duplex:
-                raise InputError("Cell sleep has no uplink, so give either delay_weight or uplink_share.")
+        checks.fields(self, checks.number, load_mbps=(0,), file_mb=(1e-6, 1e9), burst_s=(0.1, MAX_SECONDS))
+        checks.fields(self, checks.number, speed_kmh=(0, 500), uplink_share=(0, 1), delay_weight=(0, 1e12))
+        checks.fields(self, checks.number, report_noise_db=(0, 20), load_spread_db=(0, 20))
+        checks.fields(self, checks.count, subbands=(1, MAX_SUBBANDS), antennas=(1, 4), reported_fades=(0,))
+        checks.fields(self, _milliseconds, period_ms=(1, MAX_MS), delay_ms=(0, MAX_MS), hold_ms=(1, MAX_MS))
+        checks.fields(self, _seconds, seconds=(1 / SLOTS_PER_SECOND, MAX_SECONDS), warmup_s=(0, 600))
+        checks.fields(self, checks.flag, fading=())
+        checks.fields(self, _profile, load_profile=(self.seconds,))
+        if self.sleeps and self.duplex:
+            raise InputError("Cell sleep has no uplink, so give either delay_weight or uplink_share.")
         if self.antennas == 3:
             raise InputError("antennas must be 1, 2 or 4, not 3.")
-        if not isinstance(self.receiver, str) or self.receiver not in RECEIVERS:
-            raise unknown("receiver", self.receiver, RECEIVERS)
-        values.update(link=checked_link(self.link), energy=checked_energy(self.energy))
+        checks.choice("receiver", self.receiver, RECEIVERS)
+        vars(self).update(link=checked_link(self.link), energy=checked_energy(self.energy))
         if self.sleeps and not self.energy.deep_sleep <= self.energy.light_sleep <= self.energy.micro_sleep:
             raise InputError("A deeper sleep cannot draw more: deep_sleep <= light_sleep <= micro_sleep.")
 
@@ -212,19 +193,15 @@ class TrafficConfig:
             )
 
 
-def _milliseconds(name: str, value: object, least: int) -> int:
+def _milliseconds(name: str, value: object, least: int, most: int) -> int:
     whole = isinstance(value, float) and value.is_integer()
-    return checks.count(name, int(value) if whole else value, least, MAX_MS)  # type: ignore[call-overload]
+    return checks.count(name, int(value) if whole else value, least, most)  # type: ignore[call-overload]
 
 
-def _profile(given: Any, seconds: float) -> tuple[tuple[float, float], ...]:
-    rows = checks.real_array("load_profile", given)
-    if (
-        rows.shape[1:] != (2,)
-        or not rows.size
-        or rows[0, 0]
-        or not (np.diff([*rows[:, 0], seconds]) > 0).all()
-    ):
+def _profile(name: str, given: Any, seconds: float) -> tuple[tuple[float, float], ...]:
+    rows = checks.real_array(name, given)
+    begins = rows.shape[1:] == (2,) and rows.size and rows[0, 0] == 0
+    if not (begins and (np.diff([*rows[:, 0], seconds]) > 0).all()):
         raise InputError(
             "load_profile takes pairs of a time and a factor, as in [(0, 0.5), (5, 1.5)]. The times must "
             f"rise from 0, and lie before the episode's end at {seconds:g} s, unlike in {given!r:.60}."

@@ -7,7 +7,7 @@ import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Floats
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.network import Network
 
 
@@ -95,8 +95,8 @@ def checked_energy(energy: Any) -> EnergyModel:
     if isinstance(energy, dict):
         changes = dict(energy)
         base = checked_energy(changes.pop("name", "category-1"))
-        for name in set(changes) - set(vars(base)):
-            raise unknown("field of energy", name, ["name", *vars(base)])
+        for name in changes:
+            checks.choice("field of energy", name, ["name", *vars(base)])
         return replace(base, **changes)
     if isinstance(energy, str) and energy in CATEGORIES:
         return CATEGORIES[energy]

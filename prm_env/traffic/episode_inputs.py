@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from prm_env import checks
 from prm_env.checks import Floats
 from prm_env.errors import InputError
 from prm_env.inputs.generators import chosen, without_fading
@@ -106,9 +107,8 @@ def _flow_weights(network: Network, traffic: TrafficConfig, rng: np.random.Gener
     return (shares * weights / weights.sum(axis=1, keepdims=True)).ravel()
 
 
-def _check_network(network: object, traffic: TrafficConfig) -> None:
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a prm_env.Network, not {type(network).__name__}.")
+def _check_network(network: Network, traffic: TrafficConfig) -> None:
+    checks.instance(network, Network)
     if network.per_link:
         raise InputError("Traffic needs (users, cells) gains, and this network has the (K, K) kind.")
     check_directions(network.duplex, traffic)

@@ -9,35 +9,23 @@
 """
 
 import math
+import tomllib
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Floats
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.radio.constants import BLOCK_HZ
 from prm_env.traffic.hashed_random import QUANTILES
 from prm_env.traffic.rates import SHANNON, RateCurve
 
-# Table 2 of TS 38.214, for CQI and for MCS, in bits a symbol.
-# fmt: off
-CQI_EFFICIENCY = (
-    0.1523, 0.3770, 0.8770, 1.4766, 1.9141, 2.4063, 2.7305, 3.3223, 3.9023, 4.5234, 5.1152, 5.5547, 6.2266,
-    6.9141, 7.4063,
-)
-MCS_EFFICIENCY = (
-    0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.6953, 1.9141, 2.1602, 2.4063, 2.5703, 2.7305, 3.0293,
-    3.3223, 3.6094, 3.9023, 4.2129, 4.5234, 4.8164, 5.1152, 5.3320, 5.5547, 5.8906, 6.2266, 6.5703, 6.9141,
-    7.1602, 7.4063,
-)
-# EESM's β for each of those MCSs, from the link-level simulations of ns-3's NR module.
-EESM_BETA = (
-    1.6, 1.63, 1.67, 1.73, 1.79, 4.27, 4.71, 5.16, 5.66, 6.16, 6.5, 10.97, 12.92, 14.96, 17.06, 19.33, 21.85,
-    24.51, 27.14, 29.94, 56.48, 65.0, 78.58, 92.48, 106.27, 118.74, 126.36, 132.54,
-)
-# fmt: on
+_LISTED = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+CQI_EFFICIENCY, MCS_EFFICIENCY = tuple(_LISTED["cqi_efficiency"]), tuple(_LISTED["mcs_efficiency"])
+EESM_BETA = tuple(_LISTED["eesm_beta"])
 MAX_OFFSET = 100.0  # the outer loop shifts an estimate by at most 20 dB either way
 SATURATION = 4.0  # a sub-band's SINR counts up to 6 dB above what the highest MCS needs
 MCS_TOLERANCE = 1 + 1e-9  # an estimate exactly at an MCS's SINR must get that MCS
@@ -95,29 +83,17 @@ class Link:
     uplink_least_blocks: int = 4
 
     def __post_init__(self) -> None:
-        values = vars(self)
-        values["ideal"] = checks.flag("ideal", self.ideal)
-        for name in (
-            "cqi_period_ms",
-            "cqi_delay_ms",
-            "harq_round_trip_ms",
-            "harq_transmissions",
-            "uplink_least_blocks",
-        ):
-            values[name] = checks.count(name, values[name], 1, 100)
-        for name in ("cqi_efficiency", "mcs_efficiency"):
-            values[name] = _rising(name, values[name])
-        for name, limits in _LIMITS.items():
-            values[name] = checks.number(name, values[name], *limits)
+        checks.fields(self, checks.flag, ideal=())
+        checks.fields(self, checks.count, **_LISTED["counts"])
+        checks.fields(self, checks.number, **_LISTED["numbers"])
+        checks.fields(self, _rising, cqi_efficiency=(), mcs_efficiency=())
         if self.covariance_samples is not None:
-            values["covariance_samples"] = checks.count("covariance_samples", self.covariance_samples, 4)
-        if self.uplink_sinr_db is not None:
-            values["uplink_sinr_db"] = checks.number("uplink_sinr_db", self.uplink_sinr_db, -20, 30)
+            checks.fields(self, checks.count, covariance_samples=(4,))
         if self.eesm_beta is not None:
             beta = checks.magnitudes("eesm_beta", self.eesm_beta, (len(self.mcs_efficiency),), zero=False)
             if (np.diff(beta) < 0).any():
                 raise InputError("eesm_beta must not fall from one MCS to the next.")
-            values["eesm_beta"] = tuple(beta.tolist())
+            vars(self)["eesm_beta"] = tuple(beta.tolist())
 
     @property
     def gap(self) -> float:
@@ -127,9 +103,7 @@ class Link:
     def nearest_name(self) -> str:
         """The link of `LINKS` from which the fewest fields differ."""
         names = [name for name, link in LINKS.items() if link.ideal == self.ideal]
-        return min(
-            names, key=lambda name: sum(one != vars(LINKS[name])[key] for key, one in vars(self).items())
-        )
+        return min(names, key=lambda name: len(vars(self).items() - vars(LINKS[name]).items()))
 
     @property
     def uplink_sinr(self) -> float:
@@ -171,19 +145,6 @@ class Link:
         return 1.0 if samples is None else (samples + 2 - antennas) / (samples + 1)
 
 
-_LIMITS = {
-    "shannon_share": (0.1, 1),
-    "gap_db": (0, 20),
-    "waterfall_db": (0.01, 10),
-    "target_error_rate": (0.001, 0.9),
-    "outer_loop_step_db": (0, 10),
-    "data_share": (0.01, 1),
-    "guard_share": (0, 0.9),
-    "cqi_filter": (0, 0.99),
-    "least_band_share": (0, 1),
-}
-
-
 def _rising(name: str, values: Any) -> tuple[float, ...]:
     table = checks.real_array(name, values)
     if table.ndim != 1 or not 0 < len(table) <= 64 or not (np.diff(table, prepend=0, append=16) > 0).all():
@@ -191,18 +152,7 @@ def _rising(name: str, values: Any) -> tuple[float, ...]:
     return tuple(table.tolist())
 
 
-# The filter, the outer loop and both thresholds are tuned for the policies without coordination.
-NR = Link(
-    cqi_period_ms=2,
-    cqi_delay_ms=3,
-    harq_round_trip_ms=4,
-    eesm_beta=EESM_BETA,
-    cqi_filter=0.3,
-    outer_loop_step_db=0.01,
-    target_error_rate=0.15,
-    least_band_share=0.35,
-    uplink_sinr_db=-3.0,
-)
+NR = Link(eesm_beta=EESM_BETA, **_LISTED["nr"])
 LINKS = {"ideal": Link(ideal=True), "real": Link(), "nr": NR}
 
 
@@ -211,8 +161,8 @@ def checked_link(link: Any) -> Link | str:
     if isinstance(link, dict):
         changes = dict(link)
         base = checked_link(changes.pop("name", "real"))
-        for name in set(changes) - set(vars(NR)):
-            raise unknown("field of link", name, ["name", *vars(NR)])
+        for name in changes:
+            checks.choice("field of link", name, ["name", *vars(NR)])
         if base == "ideal" and (idle := sorted(set(changes) - {"covariance_samples"})):
             raise InputError(f"The ideal link has no feedback or errors, so leave {', '.join(idle)} out.")
         return replace(LINKS[base] if isinstance(base, str) else base, **changes)

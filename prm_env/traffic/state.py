@@ -7,7 +7,7 @@ import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Bools, Floats, Ints
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.network import Network
 from prm_env.traffic import records
 from prm_env.traffic.config import SLOTS_PER_SECOND, TrafficConfig
@@ -170,8 +170,7 @@ class TrafficState:
             demand: each user's is 1 Mbit/s ("equal"), that for each of its files ("files"), or its queue
                 in one second ("bits").
         """
-        if demand not in DEMANDS:
-            raise unknown("demand", demand, DEMANDS)
+        checks.choice("demand", demand, DEMANDS)
         users, whole = self.waiting, self.network
         if not len(users):
             return None

@@ -10,7 +10,7 @@ from gymnasium import spaces
 from prm_env import checks
 from prm_env.checks import Bools
 from prm_env.envs.traffic import TrafficShape
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.solver import solve
 from prm_env.traffic.state import DEMANDS, TrafficState
 
@@ -30,9 +30,8 @@ class MutingAction:
 
     def __post_init__(self) -> None:
         checks.flag("discrete", self.discrete)
-        for kind, choice, known in (("actions", self.actions, ACTIONS), ("demand", self.demand, DEMANDS)):
-            if not isinstance(choice, str) or choice not in known:
-                raise unknown(kind, choice, known)
+        checks.choice("actions", self.actions, ACTIONS)
+        checks.choice("demand", self.demand, DEMANDS)
 
     def space(self) -> spaces.Space[Any]:
         size = self.shape.n_cells * self.shape.subbands

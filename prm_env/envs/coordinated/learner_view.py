@@ -65,11 +65,8 @@ class LearnerView(View):
     sort: bool = True
 
     def __post_init__(self) -> None:
-        vars(self).update(
-            taps=checks.count("taps", self.taps, 0, 16),
-            rounds=checks.count("rounds", self.rounds, 0, 16),
-            sort=checks.flag("sort", self.sort),
-        )
+        checks.fields(self, checks.count, taps=(0, 16), rounds=(0, 16))
+        checks.fields(self, checks.flag, sort=())
 
     def columns(self, subbands: int) -> tuple[str, ...]:
         """The names of a row's values."""

@@ -51,11 +51,7 @@ class CellView:
     taps: int = 8
 
     def __post_init__(self) -> None:
-        vars(self).update(
-            neighbours=checks.count("neighbours", self.neighbours, 0, MAX_PLACES),
-            users=checks.count("users", self.users, 0, 4096),
-            taps=checks.count("taps", self.taps, 0, 16),
-        )
+        checks.fields(self, checks.count, neighbours=(0, MAX_PLACES), users=(0, 4096), taps=(0, 16))
 
     def shapes(self, subbands: int) -> dict[str, tuple[int, ...]]:
         """The parts, in their order."""

@@ -1,24 +1,90 @@
 """`PartialMuting-v0` and `FlexibleDuplex-v0` as single Gymnasium environments."""
 
 import operator
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
+from gymnasium import spaces
 
+from prm_env import checks
 from prm_env.checks import Bools
-from prm_env.envs.arguments import Draw, takes_settings
-from prm_env.envs.muting.observers import Observer
-from prm_env.envs.muting.rewards import Reward
+from prm_env.envs.arguments import Draw, choose_generator, pick, sized, takes_settings
+from prm_env.envs.muting.observers import OBSERVERS, FeatureObserver, Observer, Shape
+from prm_env.envs.muting.rewards import REWARDS, Reward
 from prm_env.envs.muting.state import Outcome, State, feature_names
-from prm_env.envs.muting.task import Task
 from prm_env.envs.single import SingleEnv
+from prm_env.errors import InputError
 from prm_env.network import Network
+from prm_env.network.size import check_size
 from prm_env.solver import Safp, Solution
-from prm_env.viewer import Frame, Viewer
+from prm_env.solver.methods import choose
+from prm_env.viewer import Frame
 
 _FLOAT32 = np.dtype(np.float32)
 _INVALID = (Outcome.REFUSED, Outcome.OVER)
+
+
+class Task:
+    """The generator, observer, reward and solver that all copies share. `MutingEnv` has the arguments."""
+
+    def __init__(
+        self,
+        duplex: bool,
+        /,
+        generator: Draw | None,
+        observer: Observer | str,
+        reward: Reward | str,
+        solver: Safp | str | None,
+        toggles: bool | None,
+        **settings: Any,
+    ) -> None:
+        if settings.pop("duplex", duplex) != duplex or (toggles and not duplex):
+            raise _wrong_environment(not duplex)
+        self.generator = choose_generator(generator, settings, duplex=duplex)
+        self.observer = pick("observer", observer, OBSERVERS)
+        self.reward = pick("reward", reward, REWARDS)
+        self.solver = choose(duplex, solver)
+        self.toggles = duplex if toggles is None else checks.flag("toggles", toggles)
+        if not isinstance(self.observer, Observer):
+            raise InputError(f"observer must have a space(shape) method, which {observer!r} lacks.")
+        sample = sized(self.generator)
+        if sample.duplex != duplex:
+            raise _wrong_environment(sample.duplex)
+        self.shape = Shape(int(sample.n_users), int(sample.n_cells), duplex)
+        self.n_actions = (1 + duplex) * self.shape.n_users + 1
+        self.observation_space = self.observer.space(self.shape)
+        self.action_space = spaces.Discrete(self.n_actions)
+        # The kernel writes the default observation during the step itself.
+        default = type(self.observer) is FeatureObserver
+        self.n_features = spaces.flatdim(self.observation_space) if default else 0
+
+    def begin(self, rng: np.random.Generator, options: Mapping[str, Any]) -> State:
+        """Draw a network, or take the one in `options`, and solve it with nobody muted."""
+        given, n_users = options.get("network"), self.shape.n_users
+        network = checks.instance(self.generator(rng) if given is None else given, Network)
+        if network.n_users != n_users:
+            raise InputError(
+                f"The network has {network.n_users} users, but the environment's spaces are for "
+                f"{n_users}. Make it with n_users={network.n_users}, or with network=..."
+            )
+        if network.duplex != self.shape.duplex:
+            raise _wrong_environment(network.duplex)
+        solver = options.get("solver")
+        return State(network, self.solver if solver is None else solver, self.toggles)
+
+    def outside_space(self, action: object) -> InputError:
+        shape = (len(action),) if isinstance(action, list | tuple) else tuple(getattr(action, "shape", ()))
+        allowed = f"whole numbers from 0 to {self.n_actions - 1}"
+        hint = f" It has shape {shape}, but an action is one number, of shape ()." if shape else ""
+        return InputError(f"Action {action!r} is outside the action space: {allowed}.{hint}")
+
+
+def _wrong_environment(duplex: bool) -> InputError:
+    if duplex:
+        return InputError("Flexible duplex needs the environment FlexibleDuplex-v0.")
+    return InputError("A downlink network needs the environment PartialMuting-v0.")
 
 
 class MutingEnv(SingleEnv[State]):
@@ -74,6 +140,10 @@ class MutingEnv(SingleEnv[State]):
         """Which actions are allowed. Stopping always is."""
         return self.state.mask
 
+    def check_size(self, copies: int) -> None:
+        """Refuse so many copies if their networks are past the limits together."""
+        check_size(self.task.shape.n_users, self.task.shape.n_cells, pairs=self.duplex, copies=copies)
+
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         task, state = self.task, self._state or self.state
         try:
@@ -103,9 +173,6 @@ class MutingEnv(SingleEnv[State]):
 
     def _observe(self, state: State) -> Any:
         return self.task.observer(state, self.task.shape)
-
-    def _new_viewer(self, mode: str) -> Viewer:
-        return Viewer(mode, self.metadata["render_fps"])
 
 
 def info(utility: Any, calls: Any, invalid: Any, mask: Any) -> dict[str, Any]:

@@ -1,51 +1,27 @@
 """Many copies of an environment, stepped in one parallel compiled call."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 
 from prm_env import checks
 from prm_env.checks import Bools, Ints
-from prm_env.envs.arguments import keywords, takes_settings
 from prm_env.envs.batched import BatchedEnv, Steps
-from prm_env.envs.muting.env import FlexibleDuplexEnv, MutingEnv, PartialMutingEnv, info
+from prm_env.envs.muting.env import FlexibleDuplexEnv, MutingEnv, PartialMutingEnv, Task, info
 from prm_env.envs.muting.state import Outcome, State, play_all
 from prm_env.errors import InputError
-from prm_env.network.size import check_size
 
 
 class MutingVectorEnv(BatchedEnv[State]):
-    """Gives the trajectories of `SyncVectorEnv` over single environments, on `NUMBA_NUM_THREADS` threads.
-
-    Args:
-        num_envs: the number of copies.
-        autoreset_mode: any of Gymnasium's three.
-        max_episode_steps: truncates episodes, as in `gymnasium.make`.
-        disable_env_checker: False runs Gymnasium's passive checks once, on a spare copy.
-        render_mode: "rgb_array" or "ansi". The other arguments are those of `MutingEnv`.
-    """
+    """Copies of `MutingEnv`, whose arguments it takes besides those of `BatchedEnv`."""
 
     duplex: ClassVar[bool]
+    task: Task
+    env_class, _adopted = MutingEnv, ("task", "user_features", "network_features")
 
-    @partial(takes_settings, passed_on=keywords(MutingEnv))
-    def __init__(
-        self,
-        num_envs: int = 1,
-        *,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-        disable_env_checker: bool | None = None,
-        **arguments: Any,
-    ) -> None:
-        env = (FlexibleDuplexEnv if self.duplex else PartialMutingEnv)(**arguments)
-        self.task, shape = env.task, env.task.shape
-        self.user_features, self.network_features = env.user_features, env.network_features
-        copies = checks.count("num_envs", num_envs, 1)
-        check_size(shape.n_users, shape.n_cells, pairs=self.duplex, copies=copies)
-        super().__init__(env, num_envs, autoreset_mode, max_episode_steps, disable_env_checker)
+    def _make_env(self, arguments: dict[str, Any]) -> MutingEnv:
+        return (FlexibleDuplexEnv if self.duplex else PartialMutingEnv)(**arguments)
 
     def action_masks(self) -> Bools:
         """(copies, actions): which actions are allowed."""

@@ -42,9 +42,8 @@ class PowerView(View):
     turns: int = 1
 
     def __post_init__(self) -> None:
-        vars(self).update(
-            values=checks.flag("values", self.values), turns=checks.count("turns", self.turns, 0, 16)
-        )
+        checks.fields(self, checks.flag, values=())
+        checks.fields(self, checks.count, turns=(0, 16))
         if self.turns != 1 and not self.values:
             raise InputError("turns changes only the values, which values=False leaves out.")
 

@@ -56,9 +56,8 @@ class SleepAction:
         return spaces.MultiDiscrete([len(MODES)] * self.shape.n_cells)
 
     def masks(self, actions: Any, states: Sequence[TrafficState | None]) -> Control:
-        return Control(
-            np.ones((len(actions), 1, self.shape.n_cells, self.shape.subbands), bool), mode=actions
-        )
+        everywhere = np.ones((len(actions), 1, self.shape.n_cells, self.shape.subbands), bool)
+        return Control(everywhere, mode=actions)
 
     def cell_space(self, discrete: bool) -> spaces.Discrete[Any]:
         if not discrete:
@@ -130,9 +129,9 @@ class CellSleepEnv(TrafficEnv):
 
     def _outcomes(self, simulations: Sequence[Any], costs: Floats) -> tuple[Any, Any]:
         rewards, infos = super()._outcomes(simulations, costs)
-        return np.array([*map(_vector, simulations, rewards)]) if hasattr(
-            self, "reward_space"
-        ) else rewards, infos
+        if hasattr(self, "reward_space"):
+            rewards = np.array([*map(_vector, simulations, rewards)])
+        return rewards, infos
 
 
 def _vector(simulation: Any, weighted: float) -> Any:
@@ -149,8 +148,3 @@ class CellSleepVectorEnv(TrafficVectorEnv):
     def action_masks(self) -> Bools:
         """(copies, 4·N) as in `CellSleepEnv`."""
         return np.array(self.call("action_masks"))
-
-    def _make_env(self, arguments: dict[str, Any]) -> TrafficEnv:
-        env = super()._make_env(arguments)
-        vars(self).update({name: vars(env)[name] for name in {"reward_space", "reward_dim"} & set(vars(env))})
-        return env

@@ -12,7 +12,7 @@ from prm_env.envs.problems import Metric, register_problem, register_variant
 from prm_env.envs.sleep.score import SleepEpisode
 from prm_env.envs.traffic.problem import METRICS, POWERS, traffic_episode
 from prm_env.inputs import Generator, make_generator
-from prm_env.inputs.sources import SOURCES
+from prm_env.inputs.settings import SOURCES
 
 UMI = {"preset": "umi", "frequency_ghz": 2.0, "layout": {"n_sites": 7}, "n_users": 210}
 

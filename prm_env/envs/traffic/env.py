@@ -40,7 +40,7 @@ from prm_env.traffic.energy import SLEEP_FIELDS
 from prm_env.traffic.episode_inputs import check_directions
 from prm_env.traffic.utilisation import load_for
 from prm_env.traffic.variation import drawn, extremes, plain_variation
-from prm_env.viewer import TrafficFrame, Viewer
+from prm_env.viewer import TrafficFrame
 
 SNAPSHOT_SETTINGS = ("max_demand_mbps", "associate_after_fading")
 _OF_RANDOM_FILES = ("load_spread_db", "burst_s", "load_profile")
@@ -267,9 +267,6 @@ class TrafficEnv(SingleEnv[Simulation]):
         if not self._reports_error_rate:
             return {}
         return {"block_error_rate": simulation.block_error_rate if played else 0.0}
-
-    def _new_viewer(self, mode: str) -> Viewer:
-        return Viewer(mode, self.metadata["render_fps"])
 
     # What the other forms use.
 

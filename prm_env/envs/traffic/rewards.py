@@ -18,10 +18,11 @@ from typing import Any
 
 import numpy as np
 
+from prm_env import checks
 from prm_env.checks import Floats
 from prm_env.compiler import entry, inner
 from prm_env.envs.traffic.views import cached_per_episode
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.kernel.record import Array, Matrix, Record, finder
 from prm_env.network import Network
 from prm_env.traffic import Simulation
@@ -47,8 +48,7 @@ class TrafficReward:
     scope: str
 
     def __post_init__(self) -> None:
-        if not isinstance(self.scope, str) or self.scope not in SCOPES:
-            raise unknown("reward_scope", self.scope, SCOPES)
+        checks.choice("reward_scope", self.scope, SCOPES)
 
     def __call__(self, simulations: Sequence[Any], costs: Floats, n_cells: int) -> tuple[Floats, Floats]:
         """The (n,) team rewards and (n, N) cells' rewards of n episodes that have just played a period.

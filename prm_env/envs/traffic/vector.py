@@ -1,56 +1,26 @@
 """Many copies of an environment under traffic, stepped in one parallel compiled call."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 
-from prm_env import checks
 from prm_env.checks import Bools
-from prm_env.envs.arguments import keywords, takes_settings
 from prm_env.envs.batched import BatchedEnv, Steps
 from prm_env.envs.traffic.actions import checked_actions
-from prm_env.envs.traffic.env import TrafficEnv
-from prm_env.traffic import Simulation
+from prm_env.envs.traffic.observers import TrafficShape
+from prm_env.traffic import Simulation, TrafficConfig
 from prm_env.traffic.simulation import step_all
 
 
 class TrafficVectorEnv(BatchedEnv[Simulation]):
-    """Gives the trajectories of `SyncVectorEnv` over single environments, on `NUMBA_NUM_THREADS` threads.
+    """Copies of a `TrafficEnv`. A subclass only sets `env_class`; `BatchedEnv` describes the arguments."""
 
-    A subclass only sets `env_class`, whose arguments it then takes too.
-
-    Args:
-        num_envs: the number of copies.
-        autoreset_mode: any of Gymnasium's three.
-        max_episode_steps: truncates episodes, as in `gymnasium.make`.
-        disable_env_checker: False runs Gymnasium's passive checks once, on a spare copy.
-    """
-
-    env_class: ClassVar[type[TrafficEnv]]
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if "env_class" in vars(cls):
-            cls.__init__ = takes_settings(inspect.unwrap(cls.__init__), keywords(cls.env_class))  # type: ignore[method-assign]
-
-    def __init__(
-        self,
-        num_envs: int = 1,
-        *,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-        disable_env_checker: bool | None = None,
-        **arguments: Any,
-    ) -> None:
-        self._env = env = self._make_env(arguments)
-        self.traffic, self.shape, self.reward_scale = env.traffic, env.shape, env.reward_scale
-        self.cell_features = getattr(env, "cell_features", ())
-        env.check_size(checks.count("num_envs", num_envs, 1))
-        super().__init__(env, num_envs, autoreset_mode, max_episode_steps, disable_env_checker)
+    traffic: TrafficConfig
+    shape: TrafficShape
+    cell_features: tuple[str, ...] = ()
+    _adopted = ("traffic", "shape", "reward_scale", "cell_features", "reward_space", "reward_dim")
 
     @property
     def vary(self) -> Any:
@@ -60,9 +30,6 @@ class TrafficVectorEnv(BatchedEnv[Simulation]):
     @vary.setter
     def vary(self, given: Any) -> None:
         self.set_attr("vary", given)
-
-    def _make_env(self, arguments: dict[str, Any]) -> TrafficEnv:
-        return self.env_class(**arguments)
 
     def _checked(self, actions: Any) -> Any:
         return checked_actions(self.single_action_space, actions, (self.num_envs,))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from prm_env import checks
 from prm_env.checks import Bools, Floats
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.inputs.maps.generator import RadioMap
 from prm_env.inputs.maps.stored import SMALL_BYTES, MapFile, OnDisk, array_of
 from prm_env.inputs.matrices.arrays import choose_array, unmasked
@@ -32,10 +32,9 @@ _HOPELESS_SNR_DB = -10
 
 def build(request: Request) -> RadioMap:
     settings, report = request.settings, request.report
-    if (unit := str(settings.pop("gain_unit", "linear")).lower()) not in UNITS:
-        if unit == "dbm":
-            raise InputError("A radio map holds gains. Subtract each cell's dBm, and pass --gain-unit db.")
-        raise unknown("gain unit", unit, UNITS)
+    if (unit := str(settings.pop("gain_unit", "linear")).lower()) == "dbm":
+        raise InputError("A radio map holds gains. Subtract each cell's dBm, and pass --gain-unit db.")
+    checks.choice("gain unit", unit, UNITS)
     name, gains, beside = _read(request)
     array = array_of(gains)
     _check_shape(name, array, unit, beside, report)

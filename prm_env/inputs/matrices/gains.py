@@ -4,8 +4,9 @@ import os
 
 import numpy as np
 
+from prm_env import checks
 from prm_env.checks import Floats
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.inputs.matrices.matrix import Matrix, take_matrix
 from prm_env.inputs.matrices.plausibility import distance_columns, looks_like_dbm, named_as_no_gains
 from prm_env.inputs.measured import Measured
@@ -35,9 +36,7 @@ def build(request: Request) -> Measured:
         choices = "; ".join(f"{key} for {meaning}" for key, meaning in UNITS.items())
         remedy = f"State the unit of {name} with --gain-unit (gain_unit=): {choices}."
         raise InputError(f"{as_dbm} {remedy}" if why else remedy)
-    if unit not in UNITS:
-        raise unknown("gain unit", unit, UNITS)
-    gain = linear_gains(name, matrix.values, unit, matrix)
+    gain = linear_gains(name, matrix.values, checks.choice("gain unit", unit, UNITS), matrix)
     if not gain.any():
         raise InputError(f"{name}: every gain is zero. Is {unit} the right --gain-unit?")
     report.note(f"Gains {name}: {matrix.size}, as {UNITS[unit]}; fading included. Both are numbered from 0.")
