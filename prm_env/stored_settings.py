@@ -62,9 +62,8 @@ def differences(stored: Any, present: Any, name: str = "settings") -> list[str]:
         for owner in owners:
             stored = present_keywords(owner, stored)
         found = []
-        remarks = {
-            one.name for owner in owners if is_dataclass(owner) for one in fields(owner) if not one.compare
-        }
+        declared = [one for owner in filter(is_dataclass, owners) for one in fields(owner)]
+        remarks = {one.name for one in declared if not one.compare}
         for key in (key for key in {**stored, **present} if key not in remarks):
             if key in stored and key in present:
                 found += differences(stored[key], present[key], key)

@@ -20,17 +20,14 @@ def schedule_faults(network: Network, schedule: Schedule, solution: Solution | N
     That a block has one user in each cell is in the shape of `owner`.
     """
     check_fit(network, schedule)
-    if solution is not None and (
-        not isinstance(solution, Solution) or len(solution.share) != network.n_users
-    ):
+    fits = isinstance(solution, Solution) and len(solution.share) == network.n_users
+    if solution is not None and not fits:
         raise InputError(f"{solution!r} is not a solution of {network!r}.")
     owner, faults = schedule.owner, []
     for cell, grid in enumerate(owner):
         for user in np.unique(grid[grid >= 0]):
-            if network.serving[user] != cell:
-                faults.append(
-                    f"Cell {cell} schedules user {user}, who belongs to cell {network.serving[user]}."
-                )
+            if (own := network.serving[user]) != cell:
+                faults.append(f"Cell {cell} schedules user {user}, who belongs to cell {own}.")
         if schedule.blanked is not None and len(clashes := np.argwhere(schedule.blanked[cell] & (grid >= 0))):
             slot, block = clashes[0]
             faults.append(f"Cell {cell} transmits in slot {slot}, block {block}, which it must blank.")
@@ -41,10 +38,8 @@ def schedule_faults(network: Network, schedule: Schedule, solution: Solution | N
             faults.append(f"User {user} has demand but no block.")
         for other in np.flatnonzero(network.neighbours[cell]) if schedule.muted[user] else ():
             if len(clashes := np.argwhere(held & (owner[other] >= 0))):
-                slot, block = clashes[0]
-                faults.append(
-                    f"Cell {other} transmits in slot {slot}, block {block}, which muted user {user} holds."
-                )
+                where = "slot {}, block {}".format(*clashes[0])
+                faults.append(f"Cell {other} transmits in {where}, which muted user {user} holds.")
         if solution is None:
             continue
         if solution.muted[user] != schedule.muted[user]:

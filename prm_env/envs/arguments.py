@@ -11,9 +11,8 @@ from prm_env import checks
 from prm_env.envs.specs import decode
 from prm_env.errors import InputError, unknown
 from prm_env.inputs import make_generator
-from prm_env.inputs.settings import KNOWN, MAX_CONFIG_BYTES, read_config
+from prm_env.inputs.settings import KNOWN
 from prm_env.network import Network
-from prm_env.tables.source import read_source
 
 Draw = Callable[[np.random.Generator], Network]
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
@@ -69,12 +68,6 @@ def choose_generator(generator: Draw | None, settings: Mapping[str, Any], **impl
             f"Pass either generator=... or {', '.join(given)}; a generator has its own settings."
         )
     return generator
-
-
-def config_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """What the TOML file that `config` names holds; nothing without one."""
-    path = settings.get("config")
-    return {} if path is None else read_config(read_source(path, MAX_CONFIG_BYTES, "config"))
 
 
 def sized(generator: Draw) -> Any:

@@ -12,7 +12,7 @@ from prm_env.inputs.rows.options import READING
 from prm_env.inputs.shorthands import expanded
 from prm_env.radio import Scenario, Users
 from prm_env.tables.report import Report
-from prm_env.tables.source import Source, decode
+from prm_env.tables.source import Source, decode, read_source
 
 MAX_CONFIG_BYTES = 2**20
 
@@ -112,3 +112,9 @@ def read_config(source: Source) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
     return settings
+
+
+def config_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What the TOML file that `config` names holds; nothing without one."""
+    path = settings.get("config")
+    return {} if path is None else read_config(read_source(path, MAX_CONFIG_BYTES, "config"))

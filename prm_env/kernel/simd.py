@@ -115,9 +115,8 @@ def if_positive(builder: Any, test: Any, then: Any, otherwise: Any) -> Any:
 @partial(_operation, result=lambda _: types.uint8)
 def count_positive(builder: Any, vector: Any) -> Any:
     """How many of eight lanes are above 0."""
-    return builder.ctpop(
-        builder.bitcast(builder.fcmp_ordered(">", vector, vector.type(None)), ir.IntType(LANES))
-    )
+    positive = builder.fcmp_ordered(">", vector, vector.type(None))
+    return builder.ctpop(builder.bitcast(positive, ir.IntType(LANES)))
 
 
 @intrinsic

@@ -1,15 +1,8 @@
 """Solving a workspace: the downlink's fixed point, and both forms of SAFP."""
 
 from prm_env.compiler import entry, inlined, inner, separate
+from prm_env.kernel import interference
 from prm_env.kernel.fixed_point import MAX_ITERATIONS, TOLERANCE, Ending, iterate
-from prm_env.kernel.interference import (
-    assign_slots,
-    evaluate,
-    normalise,
-    spread_overlap,
-    sum_loads,
-    update_overlap,
-)
 from prm_env.kernel.simd import copy
 from prm_env.kernel.workspace import DUPLEX_SOLVER, Workspace
 
@@ -19,18 +12,18 @@ ITERATIONS_PER_ROUND = 10
 @inner
 def refresh(ws: Workspace) -> float:
     """Evaluate the present shares without iterating, and return the utility that they achieve."""
-    sum_loads(ws)
+    interference.sum_loads(ws)
     if ws.uses_safp:
-        update_overlap(ws)
-    return evaluate(ws, False)[0]
+        interference.update_overlap(ws)
+    return interference.evaluate(ws, False)[0]
 
 
 @inlined
 def _nested(ws: Workspace) -> bool:
-    normalise(ws)
+    interference.normalise(ws)
     for _ in range(ws.max_rounds):
         copy(ws.share, ws.outer_share)
-        update_overlap(ws)
+        interference.update_overlap(ws)
         if iterate(ws, 0.0, False, MAX_ITERATIONS, False) != Ending.CERTIFIED:
             return False
         change = 0.0
@@ -81,8 +74,8 @@ def solve_cold(ws: Workspace) -> bool:
     """Solve afresh for `muted`, `uplink` and any given `overlap_load`. Returns whether that succeeded."""
     ws.n_muted = 0
     for k in range(ws.links.n_users):
-        assign_slots(ws, k)
+        interference.assign_slots(ws, k)
         ws.n_muted += ws.muted[k]
         ws.share[k] = ws.links.need[k]
-    spread_overlap(ws)
+    interference.spread_overlap(ws)
     return solve(ws, 0.0) == Ending.CERTIFIED

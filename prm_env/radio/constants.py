@@ -1,6 +1,8 @@
 """Radio constants. Path losses are (a, b) in a + b·lg(R / km) dB, after 3GPP TR 36.814 and TR 36.828."""
 
+import tomllib
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -56,33 +58,16 @@ class CellType:
         checks.number("uplink_alpha", self.uplink_alpha, 0, 1)
 
 
+_LISTED = tomllib.loads(Path(__file__).with_name("cell_types.toml").read_text("utf-8"))
+_CELL_TYPES = {name: CellType(**constants) for name, constants in _LISTED.items()}
+
+
 @dataclass(frozen=True)
 class Radio:
     """The equipment's constants, and those of the default propagation model."""
 
-    # TR 36.814, Tables A.2.1.1-2 and A.2.1.1.2-3 (model 1). The powers are the paper's.
-    macro: CellType = CellType(
-        power_dbm=43.0,
-        height_m=32.0,
-        antenna_gain_dbi=14.0,
-        path_loss_db=(128.1, 37.6),
-        least_distance_m=35.0,
-        shadowing_db=8.0,
-        noise_figure_db=5.0,
-        uplink_p0_dbm=-80.0,
-        uplink_alpha=0.8,
-    )
-    pico: CellType = CellType(
-        power_dbm=30.0,
-        height_m=10.0,
-        antenna_gain_dbi=5.0,
-        path_loss_db=(140.7, 36.7),
-        least_distance_m=10.0,
-        shadowing_db=10.0,
-        noise_figure_db=13.0,
-        uplink_p0_dbm=-60.0,
-        uplink_alpha=0.6,
-    )
+    macro: CellType = _CELL_TYPES["macro"]
+    pico: CellType = _CELL_TYPES["pico"]
     shadowing_correlation: float = 0.5
     horizontal_beamwidth_deg: float = 70.0
     vertical_beamwidth_deg: float = 10.0

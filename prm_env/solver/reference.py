@@ -64,9 +64,8 @@ class DenseModel:
         constraints = (assignment | (m.neighbours[:, m.serving] & bottleneck)).astype(float)
         if uplink_ratio is not None:
             coupling[m.uplink != m.uplink[:, None]] = 0
-            constraints = np.vstack(
-                [constraints * ~m.uplink / (1 - uplink_ratio), constraints * m.uplink / uplink_ratio]
-            )
+            down, up = constraints * ~m.uplink / (1 - uplink_ratio), constraints * m.uplink / uplink_ratio
+            constraints = np.vstack([down, up])
         return cls(coupling, m.psd, m.noise / own, m.demand, m.bandwidth, constraints, m.serving, m.uplink)
 
     def with_overlap(self, overlap: ArrayLike) -> Self:
@@ -141,9 +140,8 @@ def solve(
 ) -> Solution:
     """What `prm_env.solve` computes, the slow and readable way."""
     method, budget = choose(network.duplex, solver), checks.positive("budget", budget)
-    model = DenseModel.of(
-        network, muted, uplink_ratio=method.uplink_ratio if isinstance(method, Fix) else None
-    )
+    ratio = method.uplink_ratio if isinstance(method, Fix) else None
+    model = DenseModel.of(network, muted, uplink_ratio=ratio)
     if method is None:
         pair = model.optimum(budget, tolerance=tolerance)
         runs = [(pair.x, True, pair.iterations)]

@@ -34,9 +34,8 @@ class Solution(Validated):
 
     def __repr__(self) -> str:
         note = "" if self.settled else ", not settled"
-        return (
-            f"Solution(utility={self.utility:.6g}, {self.muted.sum()} of {len(self.muted)} users muted{note})"
-        )
+        muted = f"{self.muted.sum()} of {len(self.muted)} users muted"
+        return f"Solution(utility={self.utility:.6g}, {muted}{note})"
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,13 +46,8 @@ class EpisodeInputs:
         same = (fading.starts.shape[1], fading.antennas) == (traffic.subbands, traffic.antennas)
         # Without fading, the fast path reads another table.
         same &= fading.cycles is not None or fading.starts.any() != traffic.ideal_downlink
-        if (
-            not same
-            or not 0
-            <= flows.min(initial=0)
-            <= flows.max(initial=0)
-            < self.network.n_users * traffic.directions
-        ):
+        same &= flows.min(initial=0) >= 0 and flows.max(initial=0) < self.network.n_users * traffic.directions
+        if not same:
             raise InputError(
                 "These inputs were drawn for another TrafficConfig. Call draw_inputs with this one."
             )
@@ -116,17 +111,12 @@ def _check_network(network: Network, traffic: TrafficConfig) -> None:
 
 def check_directions(duplex: bool, traffic: TrafficConfig) -> None:
     """Refuse networks that have cross links without uplink traffic, or the reverse."""
-    if not traffic.duplex:
-        check_downlink(duplex)
-    elif not duplex:
+    if traffic.duplex and not duplex:
         raise InputError(
             "Uplink traffic needs the cross links between cells and between users, and this network has "
             "none. Use a preset, a site list or a Scenario with duplex=True, or a network with `cross`."
         )
-
-
-def check_downlink(duplex: bool) -> None:
-    if duplex:
+    if duplex and not traffic.duplex:
         raise InputError(
             "This environment simulates the downlink only, and the network is for flexible duplex. "
             "DynamicTDD-v0 simulates both directions."

@@ -62,19 +62,15 @@ def _predict(report: ReportedState, action: int) -> None:
         for band in range(bands):
             row, heard = i * bands + band, as_tile(report.sending, 0.0)
             for at in range(0, columns, TILE):
-                others = load_tile(report.sending, band * columns + at) * load_tile(
-                    report.leave_one_out, columns + at - cell
-                )
+                sends = load_tile(report.sending, band * columns + at)
+                others = sends * load_tile(report.leave_one_out, columns + at - cell)
                 heard += others * load_tile(report.channel, row * columns + at)
             report.signal[row] = report.channel[i, band, cell]
             report.interference_and_noise[row] = 1.0 + total(heard)
+    curve = report.rate_share, report.rate_gap, report.rate_cap
     for at in range(0, n_waiting * bands, TILE):
         signal, disturbance = load_tile(report.signal, at), load_tile(report.interference_and_noise, at)
-        store(
-            report.efficiency,
-            at,
-            tile_efficiency(signal, disturbance, (report.rate_share, report.rate_gap, report.rate_cap)),
-        )
+        store(report.efficiency, at, tile_efficiency(signal, disturbance, curve))
 
 
 @inner
@@ -97,11 +93,8 @@ def _add_gains(report: ReportedState, harm: Any, by_victim: bool) -> None:
                 change = tile_efficiency(signal, disturbance, curve) - efficiency
                 gain = greater(sign * change / (change * 0.5 + rate), 0.0)
                 to = (cell * by_victim * bands + band) * columns + at
-                store(
-                    harm,
-                    to,
-                    load_tile(harm, to) + gain * load_tile(report.leave_one_out, columns + at - cell),
-                )
+                others = load_tile(report.leave_one_out, columns + at - cell)
+                store(harm, to, load_tile(harm, to) + gain * others)
 
 
 @inlined

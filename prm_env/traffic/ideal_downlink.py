@@ -93,9 +93,8 @@ def _faded_tile(
 def _faded(state: IdealDownlinkState, fades: Any, row: int, user: int, band: int, cell: int) -> float:
     """One lane of `_faded_tile`."""
     i, q = _rows(state, row, user, band, cell // TILE)
-    return state.mean_snr[user, cell] * (
-        fades.flat[i * TILE + cell % TILE] + fades.flat[q * TILE + cell % TILE]
-    )
+    fade = fades.flat[i * TILE + cell % TILE] + fades.flat[q * TILE + cell % TILE]
+    return state.mean_snr[user, cell] * fade
 
 
 @inlined
@@ -195,9 +194,8 @@ def _serve(state: IdealDownlinkState, slot: int) -> bool:
         state.period_activity[cell, ACTIVE_SLOTS] += state.bands_sent[cell] > 0
         state.period_activity[cell, RADIATED] += state.bands_sent[cell]
         for at in range(cell * columns, (cell + 1) * columns, LANES):
-            store(
-                state.blocks_since_report, at, load(state.blocks_since_report, at) + load(state.sending, at)
-            )
+            blocks = load(state.blocks_since_report, at) + load(state.sending, at)
+            store(state.blocks_since_report, at, blocks)
         _proportional_fair(state, cell, first, first + state.n_waiting_flows[cell])
         first += state.n_waiting_flows[cell]
     for i in range(n_waiting):

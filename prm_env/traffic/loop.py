@@ -19,13 +19,7 @@ from prm_env.kernel.simd import clear
 from prm_env.kernel.threads import take_ticket
 from prm_env.traffic.features import write_features
 from prm_env.traffic.ideal_downlink import play_ideal_downlink, report_exact_channels
-from prm_env.traffic.records import (
-    ReportedState,
-    SimulatorState,
-    ideal_downlink_state_at,
-    link_state_at,
-    report_at,
-)
+from prm_env.traffic.records import ReportedState, SimulatorState, ideal_state_at, link_state_at, report_at
 from prm_env.traffic.reports import deliver_report, note_action, report_measured_channels
 from prm_env.traffic.sleep import add_energy_costs, report_sleep
 from prm_env.traffic.stages import play_stages
@@ -41,7 +35,7 @@ def run_ideal_downlink(
     table, masks, features = _borrowed(table), _borrowed(masks), _borrowed(features)
     i = _next_job(jobs, job_counter, -1)
     while i < len(jobs):
-        state, report = ideal_downlink_state_at(jobs[i, STATE]), report_at(jobs[i, REPORT])
+        state, report = ideal_state_at(jobs[i, STATE]), report_at(jobs[i, REPORT])
         _begin(state, jobs[i, UNTIL])
         play_ideal_downlink(state, table, masks[i], jobs[i, UNTIL])
         if jobs[i, ENDS_PERIOD]:

@@ -78,8 +78,7 @@ def _finish_files(state: SimulatorState, flow: int, slot: int) -> float:
 def update_averages(state: SimulatorState) -> None:
     """End a slot: fold what each flow was `slot_bits` into its average rate."""
     for at in range(0, len(state.average_rate), LANES):
-        average = (
-            load(state.average_rate, at) * (1 - AVERAGE_WEIGHT) + load(state.slot_bits, at) * AVERAGE_WEIGHT
-        )
+        earlier, now = load(state.average_rate, at), load(state.slot_bits, at)
+        average = earlier * (1 - AVERAGE_WEIGHT) + now * AVERAGE_WEIGHT
         store(state.average_rate, at, greater(average, LEAST_AVERAGE))
         store(state.slot_bits, at, splat(0.0))

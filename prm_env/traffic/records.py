@@ -286,4 +286,4 @@ def _block_symbols(network: Network, traffic: TrafficConfig) -> float:
 
 
 state_at, report_at = finder(SimulatorState), finder(ReportedState)
-ideal_downlink_state_at, link_state_at = finder(IdealDownlinkState), finder(LinkState)
+ideal_state_at, link_state_at = finder(IdealDownlinkState), finder(LinkState)

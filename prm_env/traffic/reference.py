@@ -90,9 +90,8 @@ class Reference:
         rate = efficiency(self.sinr(flows, self._on_air(*planned), self.slot, self._powers(*planned)))
         grants = self._proportional_fair(flows, rate, allowed)
         if grants[~downlink].any():
-            rate = efficiency(
-                self.sinr(flows, self._on_air(flows, grants), self.slot, self._powers(flows, grants))
-            )
+            on_air, powers = self._on_air(flows, grants), self._powers(flows, grants)
+            rate = efficiency(self.sinr(flows, on_air, self.slot, powers))
             grants[downlink] = self._proportional_fair(flows[downlink], rate[downlink], allowed)
         return grants, self._deliver(flows, self.width * (rate * grants).sum(axis=1))
 

@@ -68,10 +68,7 @@ class ReferenceLink:
         if model.eesm_beta is None:
             capacity = np.log1p(np.minimum(sinr, SATURATION * self._mcs_sinr[-1]) / model.gap)[..., None]
             return model.gap * np.expm1((capacity * share).sum(axis=1)).repeat(len(self._mcs), axis=1)
-        beta, lowest = (
-            np.array(model.eesm_beta),
-            sinr.min(axis=1, where=grants, initial=np.inf, keepdims=True),
-        )
+        beta, lowest = np.array(model.eesm_beta), sinr.min(1, where=grants, initial=np.inf, keepdims=True)
         return lowest - beta * np.log((np.exp(-abs(sinr - lowest)[..., None] / beta) * share).sum(axis=1))
 
     def uplink_power(self, grants: Bools, estimate: Floats, most_boost: Floats) -> tuple[Floats, Floats]:
@@ -155,9 +152,8 @@ class ReferenceLink:
         for i in np.flatnonzero(fails | ~new):
             first = FailedBlock(offset[i], bits[i], mcs[i], bands[i], duration[i])
             block = first if new[i] else self.failed[flows[i]].popleft()
-            block.combined_sinr += effective[i, block.mcs] * min(
-                bands[i] * duration[i] / (block.bands * block.duration), 1
-            )
+            resent = min(bands[i] * duration[i] / (block.bands * block.duration), 1)
+            block.combined_sinr += effective[i, block.mcs] * resent
             bits[i] = block.bits
             self._harq(slot, flows[i], block, block.combined_sinr < self._mcs_sinr[block.mcs] * margin[i])
         return bits

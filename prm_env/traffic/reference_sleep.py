@@ -36,9 +36,8 @@ class SleepReference(Reference):
     def play_slot(self, allowed: Bools, allowed_next: Bools | None = None) -> None:
         model, n = self.traffic.energy, len(self.mode)
         power, slots, transition = map(np.array, model.by_depth())
-        has_work = (self.mode == ON) | (
-            (self.mode == DOZE) & (np.bincount(self.scheduler, self.files, n) > 0)
-        )
+        has_files = np.bincount(self.scheduler, self.files, n) > 0
+        has_work = (self.mode == ON) | ((self.mode == DOZE) & has_files)
         wanted = np.where(has_work, AWAKE, np.where(self.mode == OFF, DEEP, LIGHT))
         wakes = (self.settled <= self.slot) & ~self.waking & (wanted < self.depth)
         self.waking[wakes], self.settled[wakes] = True, self.slot + (slots[self.depth[wakes]] + 1) // 2

@@ -85,11 +85,8 @@ def _proportional_fair(state: LinkState, slot_type: int, free: Any, first: int, 
         best, winner = -1.0, -1
         for i in range(first, last):
             flow = state.waiting[i]
-            priority = (
-                state.estimated_efficiency[flow, slot_type, band] / state.average_rate[flow]
-                if state.wants_bands[flow]
-                else -1.0
-            )
+            rate, wants = state.estimated_efficiency[flow, slot_type, band], state.wants_bands[flow]
+            priority = rate / state.average_rate[flow] if wants else -1.0
             winner, best = flow if priority > best else winner, max(best, priority)
         if winner >= 0:
             state.grant_bands[winner] |= free & _ONE << np.uint64(band)
@@ -152,9 +149,8 @@ def _follow_grant(state: LinkState, flow: int, slot_type: int) -> None:
     for band in range(state.subbands):
         count += has_band(state.grant_bands[flow], band)
     if count == 1:
-        estimate = state.estimated_sinr[
-            flow, slot_type, _best_band(state, flow, slot_type, state.grant_bands[flow])
-        ]
+        granted = _best_band(state, flow, slot_type, state.grant_bands[flow])
+        estimate = state.estimated_sinr[flow, slot_type, granted]
         useful = state.subbands * max(estimate / state.uplink_sinr, 1 / state.most_boost[flow])
         width = min(max(useful, state.least_width), 1.0)
     state.grant_width[flow] = width

@@ -71,11 +71,9 @@ class Simulation:
         self.traffic, self.slot, self.initial_network = traffic, 0, network
         self._period, self._slots, self._duplex = traffic.period_ms, traffic.slots, traffic.duplex
         self._mobility, self._cycles = inputs.mobility, inputs.fading.cycles
-        self._state: SimulatorState = (
-            IdealDownlinkState(inputs, traffic, price)
-            if self._ideal_downlink
-            else LinkState(inputs, traffic, price, np.array(flexible, bool) if len(flexible) else _ALL_FIXED)
-        )
+        flexible = np.array(flexible, bool) if len(flexible) else _ALL_FIXED
+        kind = IdealDownlinkState if self._ideal_downlink else partial(LinkState, flexible=flexible)
+        self._state: SimulatorState = kind(inputs, traffic, price)
         self._report = ReportedState(network, traffic)
         self._mask_shape = self._report.transmitted.shape
         n_features = 0 if self._duplex else network.n_cells * len(column_names(traffic.subbands))
@@ -265,9 +263,8 @@ class Simulation:
                 self._next_move += self._mobility.interval
             while self._unreported_networks and self._unreported_networks[0][0] <= end - end % self._period:
                 self._report_network(*self._unreported_networks.popleft()[1:])
-            self._next_event = min(
-                self._next_move, self._unreported_networks[0][0] if self._unreported_networks else math.inf
-            )
+            due = self._unreported_networks[0][0] if self._unreported_networks else math.inf
+            self._next_event = min(self._next_move, due)
         self.slot = end
         return self._state.address, self._report.address, end, 1
 

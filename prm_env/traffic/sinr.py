@@ -51,34 +51,26 @@ def fade_time_of(state: LinkState, slot: int) -> FadeTime:
 def _component(table: Any, fade_time: FadeTime, start: int, lane: int) -> Any:
     """I or Q of one fade."""
     now = table.flat[((start + fade_time[0]) & (ROWS - 1)) * TILE + lane]
-    return now + fade_time[1] * (
-        table.flat[((start + fade_time[0] + STRIDE) & (ROWS - 1)) * TILE + lane] - now
-    )
+    following = table.flat[((start + fade_time[0] + STRIDE) & (ROWS - 1)) * TILE + lane]
+    return now + fade_time[1] * (following - now)
 
 
 @inlined
 def _component_tile(table: Any, fade_time: FadeTime, start: int) -> Any:
     """I or Q of `TILE` transmitters' fades."""
     now = load_tile(table, ((start + fade_time[0]) & (ROWS - 1)) * TILE)
-    return (
-        now + (load_tile(table, ((start + fade_time[0] + STRIDE) & (ROWS - 1)) * TILE) - now) * fade_time[1]
-    )
+    following = load_tile(table, ((start + fade_time[0] + STRIDE) & (ROWS - 1)) * TILE)
+    return now + (following - now) * fade_time[1]
 
 
 @inner
 def fade(
-    state: LinkState,
-    table: Any,
-    fade_time: FadeTime,
-    receiver: int,
-    band: int,
-    transmitter: int,
-    antenna: int,
+    state: LinkState, table: Any, time: FadeTime, receiver: int, band: int, transmitter: int, antenna: int
 ) -> complex:
     """The complex fade of one link."""
     place, lane = 2 * (transmitter // TILE * state.antennas + antenna), transmitter % TILE
     i, q = state.fade_rows[receiver, band, place], state.fade_rows[receiver, band, place + 1]
-    return complex(_component(table, fade_time, i, lane), _component(table, fade_time, q, lane))
+    return complex(_component(table, time, i, lane), _component(table, time, q, lane))
 
 
 @inner
@@ -86,11 +78,8 @@ def _interferers(state: LinkState, ring: int, band: int, receiver: int, own_tran
     """The long-term power from each of `TILE` transmitters from `at` on, if it is on air in another cell."""
     columns = state.mean_snr.shape[1]
     on_air = load_tile(state.on_air, (ring * state.subbands + band) * columns + at)
-    return (
-        on_air
-        * load_tile(state.leave_one_out, columns + at - own_transmitter)
-        * load_tile(state.mean_snr, receiver * columns + at)
-    )
+    others = on_air * load_tile(state.leave_one_out, columns + at - own_transmitter)
+    return others * load_tile(state.mean_snr, receiver * columns + at)
 
 
 @inlined
@@ -99,10 +88,8 @@ def sinr(state: LinkState, table: Any, fade_time: FadeTime, ring: int, flow: int
     receiver, transmitter, cell = state.receiver[flow], state.transmitter[flow], state.serving[flow]
     own_transmitter = state.cell_on_air[ring, band, cell - state.n_cells if cell >= state.n_cells else cell]
     if state.antennas > 1:
-        return (
-            _combined_sinr(state, table, fade_time, ring, flow, band, own_transmitter)
-            * state.power[cell, band]
-        )
+        combined = _combined_sinr(state, table, fade_time, ring, flow, band, own_transmitter)
+        return combined * state.power[cell, band]
     heard = as_tile(state.mean_snr, 0.0)
     for k in range(state.n_tiles[ring, band]):
         tile = state.tiles_on_air[ring, band, k]

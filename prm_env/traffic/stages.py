@@ -3,6 +3,7 @@
 from typing import Any
 
 from prm_env.compiler import inlined, inner
+from prm_env.traffic import transmission
 from prm_env.traffic.cqi import note_measurements, slot_type_of, update_estimates
 from prm_env.traffic.queues import enqueue, has_arrival, sort_waiting, update_averages
 from prm_env.traffic.records import LinkState
@@ -10,13 +11,6 @@ from prm_env.traffic.reports import end_slot
 from prm_env.traffic.scheduler import schedule
 from prm_env.traffic.sinr import clear_air, fade_time_of, put_on_air
 from prm_env.traffic.sleep import sleep_or_wake
-from prm_env.traffic.transmission import (
-    apply_feedback,
-    measure_grant,
-    retransmit,
-    transmit_ideal,
-    transmit_new,
-)
 
 
 @inner
@@ -46,7 +40,7 @@ def _grant(state: LinkState, table: Any, allowed: Any, slot: int) -> None:
     while first_uplink and state.serving[state.waiting[first_uplink - 1]] >= state.n_cells:
         first_uplink -= 1
     clear_air(state, slot % len(state.on_air))
-    apply_feedback(state, slot)
+    transmission.apply_feedback(state, slot)
     if len(allowed) > state.n_cells:
         note_measurements(state, allowed, slot)
     if state.ideal:
@@ -70,14 +64,15 @@ def _transmit(state: LinkState, table: Any, allowed_next: Any, slot: int) -> boo
     for i in range(state.n_grants):
         flow = state.grants[i]
         if state.ideal:
-            transmit_ideal(state, table, fade_time, slot, flow)
+            transmission.transmit_ideal(state, table, fade_time, slot, flow)
         else:
-            bands = measure_grant(state, table, fade_time, ring, flow)
+            bands = transmission.measure_grant(state, table, fade_time, ring, flow)
             duration = 1 - state.guard_share * _turns_to_uplink(state, allowed_next, state.serving[flow])
+            duration *= state.grant_width[flow]
             if state.retransmits[flow]:
-                retransmit(state, slot, flow, bands, duration * state.grant_width[flow])
+                transmission.retransmit(state, slot, flow, bands, duration)
             else:
-                transmit_new(state, slot, slot_type, flow, bands, duration * state.grant_width[flow])
+                transmission.transmit_new(state, slot, slot_type, flow, bands, duration)
         emptied |= state.queue_length[flow] == 0
     update_averages(state)
     return emptied

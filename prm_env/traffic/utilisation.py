@@ -30,16 +30,14 @@ def load_for(
 
     target = checks.number("utilisation", utilisation, 0.01, 0.95)
     # Without muting, periods change nothing, and long ones are quicker.
-    traffic = replace(
-        traffic, seconds=min(traffic.seconds, LONGEST_S), period_ms=1000, delay_ms=0, load_profile=None
-    )
+    seconds = min(traffic.seconds, LONGEST_S)
+    traffic = replace(traffic, seconds=seconds, period_ms=1000, delay_ms=0, load_profile=None)
 
     @cache
     def excess(log_load: float) -> float:
         loaded = replace(traffic, load_mbps=math.exp(log_load))
-        return (
-            float(np.mean([_utilisation(generator, loaded, seed, reference_mask) for seed in SEEDS])) - target
-        )
+        used = [_utilisation(generator, loaded, seed, reference_mask) for seed in SEEDS]
+        return float(np.mean(used)) - target
 
     near = math.log(TrafficConfig.load_mbps)
     step = math.copysign(math.log(2), -excess(near))

@@ -21,14 +21,10 @@ def plain_variation(vary: Any) -> dict[str, Any]:
         raise InputError(f'vary must be a dict, as in {{"load_mbps": (0.4, 0.9)}}, not {vary!r}.')
     found = {}
     for name, given in sorted((vary or {}).items(), key=str):
-        given = (
-            dict(zip(("low", "high"), given, strict=True))
-            if isinstance(given, tuple) and len(given) == 2
-            else given
-        )
-        if not (
-            set(given) == {"low", "high"} if isinstance(given, dict) else isinstance(given, list) and given
-        ):
+        if isinstance(given, tuple) and len(given) == 2:
+            given = {"low": given[0], "high": given[1]}
+        is_range = isinstance(given, dict) and set(given) == {"low", "high"}
+        if not (is_range or (isinstance(given, list) and given)):
             raise InputError(
                 f'vary takes a range for {name}, as in (0.4, 0.9) or {{"low": 0.4, "high": 0.9}}, or a '
                 f"list of choices, not {given!r}."
@@ -54,9 +50,8 @@ def extremes(traffic: TrafficConfig, vary: dict[str, Any]) -> list[TrafficConfig
             raise InputError(
                 f"{name} has no range from {values[0]!r} to {values[1]!r}. Choices go in a list."
             )
-    ends = {
-        name: _LARGEST[name](vars(one)[name] for one in by_name[name]) for name in set(vary) & set(_LARGEST)
-    }
+    sizing = set(vary) & set(_LARGEST)
+    ends = {name: _LARGEST[name](vars(one)[name] for one in by_name[name]) for name in sizing}
     largest = [replace(one, **ends) for one in by_name.get("load_profile", [traffic])]
     for one in by_name.get("seconds", ()):  # a profile must fit the shortest episode too
         largest += [replace(other, seconds=one.seconds) for other in by_name.get("load_profile", ())]
@@ -72,10 +67,6 @@ def drawn(traffic: TrafficConfig, vary: dict[str, Any], rng: np.random.Generator
         elif name.endswith("_ms") or name == "reported_fades":
             values[name] = int(own.integers(given["low"], given["high"], endpoint=True))
         else:
-            value = own.uniform(given["low"], given["high"])
-            values[name] = (
-                round(value * SLOTS_PER_SECOND) / SLOTS_PER_SECOND
-                if name in ("seconds", "warmup_s")
-                else value
-            )
+            value, in_slots = own.uniform(given["low"], given["high"]), name in ("seconds", "warmup_s")
+            values[name] = round(value * SLOTS_PER_SECOND) / SLOTS_PER_SECOND if in_slots else value
     return replace(traffic, **values)

@@ -56,13 +56,10 @@ class TrafficFrame:
         times, scored = np.linspace(0, self.time, points), self.scored()
         arrival, finish = scored.arrival, np.sort(scored.finish[np.isfinite(scored.finish)])
         came, went = (np.searchsorted(moments, times, "right") for moments in (arrival, finish))
-        spent = (
-            (came - went) * times + np.append(0, finish.cumsum())[went] - np.append(0, arrival.cumsum())[came]
-        )
-        all_came, all_went = (
-            np.searchsorted(np.sort(moments), times, "right")
-            for moments in (self.files.arrival, self.files.finish)
-        )
+        spent = (came - went) * times + np.append(0, finish.cumsum())[went]
+        spent -= np.append(0, arrival.cumsum())[came]
+        every = np.sort([self.files.arrival, self.files.finish])
+        all_came, all_went = (np.searchsorted(moments, times, "right") for moments in every)
         return times, all_came - all_went, spent / np.maximum(came, 1)
 
     def headline(self) -> str:
@@ -99,7 +96,6 @@ class TrafficFrame:
         lines = [f"Fullest cells: {self._KEY}"]
         for cell, name in zip(cells, names, strict=True):
             marks = "".join(map(self._mark, self.allowed[cell]))
-            lines.append(
-                f"  {name:>{max(map(len, names))}} |{marks}| files {files[cell]:3}  users {users[cell]:2}"
-            )
+            counts = f"files {files[cell]:3}  users {users[cell]:2}"
+            lines.append(f"  {name:>{max(map(len, names))}} |{marks}| {counts}")
         return lines if names else []

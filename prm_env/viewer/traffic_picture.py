@@ -60,19 +60,16 @@ class TrafficPicture(Sheet):
 
     def _colours(self, busy: Any, share: Any) -> Any:
         """RGB for sub-bands, by whether their cell is busy and by the share that is allowed."""
-        allowed, muted = (
-            np.where(busy, to_rgb(if_busy), to_rgb(if_idle))
-            for if_busy, if_idle in ((SKY, "white"), (VERMILION, SAND))
-        )
+        allowed = np.where(busy, to_rgb(SKY), to_rgb("white"))
+        muted = np.where(busy, to_rgb(VERMILION), to_rgb(SAND))
         return (share * allowed + (1 - share) * muted).clip(0, 1)
 
     def _draw_users(self, frame: TrafficFrame, places: Places) -> list[Artist]:
         queues, network = frame.queues(), frame.network
         scale, waits = float(np.clip((200 / network.n_users) ** 0.3, 0.35, 1.4)), queues > 0
         self._link(frame, places, waits, colors=GREY, linewidths=0.6 * scale)
-        self._map.plot(
-            *places.users[~waits].T, ls="", marker="o", ms=2.4 * scale, mfc=GREY, mew=0, zorder=0.7
-        )
+        others = places.users[~waits].T
+        self._map.plot(*others, ls="", marker="o", ms=2.4 * scale, mfc=GREY, mew=0, zorder=0.7)
         area = 26 * scale**2 * np.minimum(queues[waits], 12)
         east, north = places.users[waits].T
         self._map.scatter(east, north, s=area, c=INK, edgecolors="white", linewidths=0.6, zorder=3)

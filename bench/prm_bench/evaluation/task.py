@@ -25,11 +25,10 @@ from prm_baselines.tuned import SETS
 from prm_bench.evaluation.identity import networks_identity, plain
 from prm_bench.evaluation.policies import TUNED_FILE, parse, resolve, tuned_file
 from prm_env import InputError, Problem, checks, find_problem, inputs, make_generator
-from prm_env.envs.arguments import config_settings
 from prm_env.envs.specs import LOADS
 from prm_env.envs.traffic.env import SNAPSHOT_SETTINGS, TrafficEnv
 from prm_env.inputs.generators import without_fading
-from prm_env.inputs.settings import KNOWN
+from prm_env.inputs.settings import KNOWN, config_settings
 from prm_env.seeds import SPLITS, split_seeds
 from prm_env.stored_settings import as_settings
 from prm_env.traffic import TrafficConfig

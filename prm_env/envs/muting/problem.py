@@ -38,9 +38,8 @@ class Episode:
     solution: Solution
 
     def __repr__(self) -> str:
-        return (
-            f"Episode(utility={self.utility:.6g}, {self.muted.sum()} muted, solver_calls={self.solver_calls})"
-        )
+        counts = f"{self.muted.sum()} muted, solver_calls={self.solver_calls}"
+        return f"Episode(utility={self.utility:.6g}, {counts})"
 
 
 def _episode(env: Any, info: dict[str, Any], actions: tuple[int, ...], calls: int | None) -> Episode:

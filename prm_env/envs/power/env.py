@@ -123,9 +123,8 @@ class PowerControlEnv(TrafficEnv):
         return PowerFrame(**vars(super().frame()))
 
     def _episode_traffic(self) -> TrafficConfig:
-        traffic = (
-            super()._episode_traffic()
-        )  # with the same reports, leave the fast path, which has no powers
+        # With the same reports, leave the fast path, which has no powers.
+        traffic = super()._episode_traffic()
         return replace(traffic, reported_fades=self.shape.n_cells) if traffic.ideal_downlink else traffic
 
     def _simulate(self, inputs: Any, traffic: TrafficConfig, price: float) -> Simulation:

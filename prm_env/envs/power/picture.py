@@ -23,7 +23,6 @@ class PowerPicture(TrafficPicture):
 
     def _colours(self, busy: Any, power: Any) -> Any:
         amplitude = np.sqrt(power)
-        sending = np.where(
-            power > 0, 1 - (0.1 + 0.9 * amplitude) * (1 - np.array(to_rgb(BLUE))), to_rgb(VERMILION)
-        )
+        shaded = 1 - (0.1 + 0.9 * amplitude) * (1 - np.array(to_rgb(BLUE)))
+        sending = np.where(power > 0, shaded, to_rgb(VERMILION))
         return np.where(busy, sending, amplitude + (1 - amplitude) * np.array(to_rgb(SAND)))

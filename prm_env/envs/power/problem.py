@@ -16,6 +16,5 @@ POWER = register_problem(
 )
 register_variant("PowerControl-Office-v0", POWER, preset="office", load_mbps=1.45)
 # Four cells, on which one agent with a stock network learns.
-register_variant(
-    "PowerControl-Small-v0", POWER, **SMALL | {"load_mbps": 4.7}, reward="delay", observer="centred"
-)
+_SMALL = SMALL | {"load_mbps": 4.7}
+register_variant("PowerControl-Small-v0", POWER, **_SMALL, reward="delay", observer="centred")

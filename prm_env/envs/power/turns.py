@@ -52,15 +52,15 @@ def take_turns(p: Prediction, weighting: Any, terms: Any, levels: Any, sweeps: i
         (N, S, L) the objective at each of the `levels` in the cell's last turn, up to a constant.
     """
     weights, last, (flows, bands) = flow_weights(p, weighting), p.power.copy(), p.efficiency.shape
-    values = np.empty((len(last), bands, len(levels)))
-    scratch = np.empty(flows, np.int64), np.empty(flows), np.empty((flows, bands, len(levels)))
+    values, table = np.empty((len(last), bands, len(levels))), np.empty((flows, bands, len(levels)))
+    scratch = np.empty(flows, np.int64), np.empty(flows), table, values
     # Of two cells that harm each other, the first to move yields. So the busy ones with least at stake begin.
     order = np.argsort(np.bincount(p.cell, weights) + 1e9 * (p.active <= BUSY))
     for sweep in range(max(sweeps, 1)):
         moved = False
         for cell in order:
             if sweep == 0 or p.active[cell] > BUSY:
-                moved |= _turn(p, weights, terms, levels, last[cell], cell, scratch, values[cell], sweeps > 0)
+                moved |= _turn(p, weights, terms, levels, last[cell], cell, scratch, sweeps > 0)
         if not moved:
             break
     return values
@@ -73,18 +73,10 @@ def _cost(power: float, last: float, terms: Any) -> float:
 
 @inner
 def _turn(
-    p: Prediction,
-    weights: Any,
-    terms: Any,
-    levels: Any,
-    last: Any,
-    cell: int,
-    scratch: Any,
-    values: Any,
-    move: bool,
+    p: Prediction, weights: Any, terms: Any, levels: Any, last: Any, cell: int, scratch: Any, move: bool
 ) -> bool:
     """Value the levels of each of the cell's sub-bands, and take the best. Returns whether any changed."""
-    (flows, exposed, table), count, moved = scratch, 0, False
+    (flows, exposed, table), values, count, moved = scratch[:3], scratch[3][cell], 0, False
     efficiency, usual, bands, active = p.efficiency, p.usual, len(last), p.active[cell]
     exposures(p, cell, exposed)
     for flow in range(len(weights)):

@@ -89,10 +89,8 @@ def _write_rows(report: Any, inputs: Any, turns: int, rows: Any) -> None:
         rows[cell, 3] = new_files[cell] / (new_files[cell] + 0.1)
         for band in range(bands):
             at = _FIRST_BAND + band * width
-            rows[cell, at], rows[cell, at + 1] = (
-                2 * math.sqrt(p.power[cell, band]) - 1,
-                transmitted[cell, band],
-            )
+            rows[cell, at] = 2 * math.sqrt(p.power[cell, band]) - 1
+            rows[cell, at + 1] = transmitted[cell, band]
             rows[cell, at + 2] /= rows[cell, at + 2] + 2 * max(users, 1)
     if width > _PLAIN:
         values = take_turns(p, WEIGHTING, TERMS, POWERS, turns)

@@ -6,13 +6,12 @@ from typing import Any
 
 import gymnasium
 
-from prm_env.envs.arguments import config_settings
 from prm_env.envs.coordinated.problem import COORDINATED_V1, SMALL
 from prm_env.envs.problems import Metric, register_problem, register_variant
 from prm_env.envs.sleep.score import SleepEpisode
 from prm_env.envs.traffic.problem import METRICS, POWERS, traffic_episode
 from prm_env.inputs import Generator, make_generator
-from prm_env.inputs.settings import SOURCES
+from prm_env.inputs.settings import SOURCES, config_settings
 
 UMI = {"preset": "umi", "frequency_ghz": 2.0, "layout": {"n_sites": 7}, "n_users": 210}
 
@@ -43,8 +42,7 @@ SLEEP = register_problem(
     )
 )
 # Four cells, on which one agent with a stock network learns.
-register_variant(
-    "CellSleep-Small-v0", SLEEP, **SMALL | {"load_mbps": 2.5}, observer="centred", reward="saving"
-)
+_SMALL = SMALL | {"load_mbps": 2.5}
+register_variant("CellSleep-Small-v0", SLEEP, **_SMALL, observer="centred", reward="saving")
 for env_id in ("CellSleep-v0", "CellSleep-Small-v0"):
     gymnasium.spec(env_id).disable_env_checker = True  # it would warn of every reward that is a vector

@@ -69,10 +69,8 @@ class SleepSimulation(PowerSimulation):
         state: Any = self._state
         energy, unit = self.traffic.energy, -1 / (self.network.n_cells * self.traffic.period_ms)
         state.cost_per_file_slot = unit * (self.traffic.delay_weight or 0)
-        added = (energy.sending - energy.micro_sleep) * np.array(
-            [energy.static_share, 1 - energy.static_share]
-        )
-        prices = added[0], added[1] / self.traffic.subbands, 1, energy.micro_sleep
+        added, static = energy.sending - energy.micro_sleep, energy.static_share
+        prices = added * static, added * (1 - static) / self.traffic.subbands, 1, energy.micro_sleep
         state.energy_prices[:] = unit * np.outer(energy.scales(self.network), prices)
 
     @property

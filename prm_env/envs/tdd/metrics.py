@@ -11,15 +11,8 @@ DIRECTIONS = ("downlink", "uplink")
 # A cell's power belongs to neither direction.
 DIRECTED = [one for one in fields(TrafficMetrics) if not one.name.endswith("_power")]
 
-_ByDirection: Any = make_dataclass(
-    "_ByDirection",
-    [
-        (f"{direction}_{one.name}", one.type, field(kw_only=True))
-        for direction in DIRECTIONS
-        for one in DIRECTED
-    ],
-    frozen=True,
-)
+_FIELDS = [(f"{way}_{one.name}", one.type, field(kw_only=True)) for way in DIRECTIONS for one in DIRECTED]
+_ByDirection: Any = make_dataclass("_ByDirection", _FIELDS, frozen=True)
 
 
 @dataclass(frozen=True)

@@ -51,18 +51,16 @@ def checked_actions(space: Any, actions: Any, batch: tuple[int, ...] = (), by_ce
     elif binary and given.itemsize == 1 and not given.tobytes().translate(None, b"\0\1"):
         return given.astype(bool, order="C")  # the usual case, and quicker than a comparison
     else:
-        kept = given.astype(bool, order="C") if binary else _within(given, counts)
+        nearest = given if binary else np.fmin(np.fmax(given, 0), counts - 1)  # NaN becomes 0
+        kept = nearest.astype(bool if binary else np.int64, order="C")
         if not np.count_nonzero(wrong := kept != given):
             return kept
         at = np.argwhere(wrong)[0].tolist()
-        problem = f"the value {given[wrong][0]} " + (
-            f"for cell_{at[len(batch) - 1]}" if by_cell else f"at {at}"
-        )
+        where = f"for cell_{at[len(batch) - 1]}" if by_cell else f"at {at}"
+        problem = f"the value {given[wrong][0]} {where}"
     values = "0 or 1" if np.max(counts) == 2 else f"whole numbers from 0 to {np.max(counts) - 1}"
-    each = f" A cell's action is {space}; see discrete=." if by_cell else ""
-    raise InputError(
-        f"An action with {problem} is outside the action space: {values}, in shape {shape}.{each}"
-    )
+    wanted = f"{values}, in shape {shape}." + f" A cell's action is {space}; see discrete=." * by_cell
+    raise InputError(f"An action with {problem} is outside the action space: {wanted}")
 
 
 def _clipped(space: spaces.Box, given: Any, shape: tuple[int, ...]) -> Any:
@@ -88,8 +86,3 @@ def is_discrete(discrete: bool, action_type: ActionType) -> bool:
     if isinstance(discrete, _TrueByDefault):
         return not isinstance(action_type.space(), spaces.Box)
     return checks.flag("discrete", discrete)
-
-
-def _within(given: Any, counts: Any) -> Any:
-    """The nearest whole numbers from 0 to `counts` - 1. NaN becomes 0."""
-    return np.fmin(np.fmax(given, 0), counts - 1).astype(np.int64, order="C")

@@ -6,6 +6,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
 from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
 
@@ -53,10 +54,8 @@ class CellPolicy:
     def reset(self, state: Any, rng: np.random.Generator) -> None:
         if not isinstance(state, TrafficState):
             raise InputError("A per-cell policy plays under traffic only, as in CoordinatedMuting-v0.")
-        self._state, self._view = (
-            state,
-            as_view(self.view, find_problem(state.problem).env_class().learner_view),
-        )
+        learner_view = find_problem(state.problem).env_class().learner_view
+        self._state, self._view = state, as_view(self.view, learner_view)
         self._discrete = is_discrete(self.discrete, state.action_type)
         self._space = self._view.action_space(state.action_type, self._discrete)
         if begin_episode := self._of_agent("begin_episode"):
@@ -121,7 +120,7 @@ class CellVectorEnv(TrafficVectorEnv):
                 'A cell sees its view, so observer would have no effect. Pass view="features" for its row of '
                 "the default observation, or as view a function from the state to the cells' rows."
             )
-        self._spec_of_id, self.view, self._asked = _traffic_spec(env_id), view, discrete
+        (self._kind, self._registered), self.view, self._asked = _registration(env_id), view, discrete
         super().__init__(num_envs, **arguments)
         self.single_action_space = batch_space(self.cell_action_space, self.shape.n_cells)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -131,8 +130,7 @@ class CellVectorEnv(TrafficVectorEnv):
         return CellPolicy(decide, self.view, True, self.discrete)
 
     def _make_env(self, arguments: dict[str, Any]) -> TrafficEnv:
-        spec = self._spec_of_id
-        env = _env_class(spec)(**{**spec.kwargs, **_env_class(spec).learner_reward, **arguments})
+        env = self._kind(**{**self._registered, **self._kind.learner_reward, **arguments})
         self._view = view = as_view(self.view, env.learner_view)
         self.discrete = is_discrete(self._asked, env.action_type)
         self.cell_observation_space = view.space(env)
@@ -142,9 +140,8 @@ class CellVectorEnv(TrafficVectorEnv):
         return env
 
     def _checked(self, actions: Any) -> Any:
-        checked = checked_actions(
-            self.cell_action_space, actions, (self.num_envs, self.shape.n_cells), by_cell=True
-        )
+        batch = self.num_envs, self.shape.n_cells
+        checked = checked_actions(self.cell_action_space, actions, batch, by_cell=True)
         return self._view.joint([env._begun().reported for env in self.envs], checked, self.discrete)
 
     def _advance(
@@ -216,23 +213,15 @@ class FlattenCells(VectorWrapper):
         return flat
 
 
-def _env_class(spec: Any) -> Any:
-    entry = spec.entry_point
-    return gymnasium.envs.registration.load_env_creator(entry) if isinstance(entry, str) else entry
-
-
-def _traffic_spec(env_id: object) -> Any:
-    """Gymnasium's registration of an ID under traffic."""
+def _registration(env_id: object) -> tuple[type[TrafficEnv], dict[str, Any]]:
+    """The class and the default arguments of an ID under traffic."""
     module, _, name = str(env_id).rpartition(":")
     if module:
         __import__(module)
-    spec = gymnasium.registry.get(name)
-    if spec is None:
-        raise unknown("environment ID", env_id, [one for one in gymnasium.registry if _is_ours(one)])
-    if not (isinstance(kind := _env_class(spec), type) and issubclass(kind, TrafficEnv)):
+    if (spec := gymnasium.registry.get(name)) is None:
+        ours = [key for key, one in gymnasium.registry.items() if str(one.entry_point).startswith("prm_env")]
+        raise unknown("environment ID", env_id, ours)
+    kind = load_env_creator(spec.entry_point) if isinstance(spec.entry_point, str) else spec.entry_point
+    if not (isinstance(kind, type) and issubclass(kind, TrafficEnv)):
         raise InputError(f"{name} has no per-cell form. Only the environments under traffic have one.")
-    return spec
-
-
-def _is_ours(env_id: str) -> bool:
-    return str(gymnasium.registry[env_id].entry_point).startswith("prm_env")
+    return kind, spec.kwargs

@@ -1,10 +1,11 @@
 """The single environment under traffic."""
 
-import inspect
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
+from inspect import Parameter, unwrap
+from itertools import chain
 from typing import Any, ClassVar
 
 import gymnasium
@@ -12,15 +13,7 @@ import numpy as np
 
 from prm_env import checks
 from prm_env.checks import Floats
-from prm_env.envs.arguments import (
-    Draw,
-    choose_generator,
-    config_settings,
-    keywords,
-    pick,
-    sized,
-    takes_settings,
-)
+from prm_env.envs.arguments import Draw, choose_generator, keywords, pick, sized, takes_settings
 from prm_env.envs.single import SingleEnv
 from prm_env.envs.specs import without_default_load
 from prm_env.envs.traffic.actions import ActionType, checked_actions
@@ -30,6 +23,7 @@ from prm_env.envs.traffic.rewards import REWARDS, TrafficReward
 from prm_env.envs.traffic.views import View
 from prm_env.errors import InputError
 from prm_env.inputs.generators import without_fading
+from prm_env.inputs.settings import config_settings
 from prm_env.network import Network
 from prm_env.tables.source import is_frame
 from prm_env.traffic import Files, Simulation, TrafficConfig, TrafficMetrics, TrafficState, draw_inputs
@@ -100,15 +94,11 @@ class TrafficEnv(SingleEnv[Simulation]):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "__init__" in vars(cls) or "defaults" in vars(cls):
-            config = [
-                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-                # The load is None by default, since `utilisation` may set it.
-                for name, default in {**_CONFIG, **cls.defaults, "load_mbps": None}.items()
-            ]
-            parents = [
-                one for kind in cls.__mro__[1:] if issubclass(kind, TrafficEnv) for one in keywords(kind)
-            ]
-            cls.__init__ = takes_settings(inspect.unwrap(cls.__init__), [*config, *parents])  # type: ignore[method-assign]
+            # The load is None by default, since `utilisation` may set it.
+            defaults = {**_CONFIG, **cls.defaults, "load_mbps": None}
+            config = [Parameter(name, Parameter.KEYWORD_ONLY, default=one) for name, one in defaults.items()]
+            parents = [keywords(kind) for kind in cls.__mro__[1:] if issubclass(kind, TrafficEnv)]
+            cls.__init__ = takes_settings(unwrap(cls.__init__), chain(config, *parents))  # type: ignore[method-assign]
 
     def __init__(
         self,
@@ -144,9 +134,8 @@ class TrafficEnv(SingleEnv[Simulation]):
         self._check_sleep_settings()
         for name in filter(settings.get, SNAPSHOT_SETTINGS):
             warnings.warn(f"Under traffic, {name} changes nothing.", stacklevel=2)
-        self._reward = TrafficReward(
-            pick("reward", reward, {**{name: name for name in REWARDS}, **self.rewards}), reward_scope
-        )
+        named = {**{name: name for name in REWARDS}, **self.rewards}
+        self._reward = TrafficReward(pick("reward", reward, named), reward_scope)
         self._plain_reward = self._reward == TrafficReward("queue", "cell") and not self.traffic.duplex
         self.observer = pick("observer", observer, {**self.observers, "edges": EdgeObserver()})
         if not isinstance(self.observer, TrafficObserver):
@@ -167,9 +156,8 @@ class TrafficEnv(SingleEnv[Simulation]):
             checked_trace(files, self.traffic, shape.n_users)
         self.reward_scale = SLOTS_PER_SECOND / (shape.n_users * self.traffic.period_ms)
         self.observation_space = self.observer.space(shape)
-        self._reports_error_rate = (
-            "link" in {*self.defaults, *self._vary} or not self.traffic.link_model.ideal
-        )
+        stated = {*self.defaults, *self._vary}
+        self._reports_error_rate = "link" in stated or not self.traffic.link_model.ideal
 
     @property
     def vary(self) -> Mapping[str, Any]:
@@ -179,9 +167,7 @@ class TrafficEnv(SingleEnv[Simulation]):
     @vary.setter
     def vary(self, given: Any) -> None:
         vary = plain_variation(given)
-        for name in (
-            {"load_mbps", "file_mb", *_OF_RANDOM_FILES} & set(vary) if self._trace is not None else ()
-        ):
+        for name in () if self._trace is None else {"load_mbps", "file_mb", *_OF_RANDOM_FILES} & set(vary):
             raise InputError(f"files says which user gets what and when, so {name} cannot vary.")
         if "period_ms" in vary and getattr(self, "actions", None) == "blocks":
             raise InputError(
@@ -240,10 +226,8 @@ class TrafficEnv(SingleEnv[Simulation]):
     def frame(self) -> Any:
         """What a picture of this moment shows."""
         start, files = self._simulation.initial_network, self._simulation.all_files
-        allowed = self.state.allowed[0].astype(float)
-        return TrafficFrame(
-            self.network, start, self.time, self.state.traffic.seconds, files, self.metrics(), allowed
-        )
+        seconds, allowed = self.state.traffic.seconds, self.state.allowed[0].astype(float)
+        return TrafficFrame(self.network, start, self.time, seconds, files, self.metrics(), allowed)
 
     # What a subclass may change.
 

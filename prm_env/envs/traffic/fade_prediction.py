@@ -106,11 +106,9 @@ def predict_fades(h: FadeHistory, r: ReportedState) -> None:
                     store(h.past, first + place * bands * columns, power / level - 1.0)
                     fade = as_tile(h.past, 1.0)
                     for lag in range(known):
-                        term = h.coefficients[known - 1, lag] * load_tile(
-                            h.past, first + place * bands * columns
-                        )
+                        past = load_tile(h.past, first + place * bands * columns)
                         # The bound keeps the product from being fused with the sum, which rounds otherwise.
-                        fade += lesser(term, 1e30)
+                        fade += lesser(h.coefficients[known - 1, lag] * past, 1e30)
                         place = (place or taps) - 1
                     power = greater(fade, DEEPEST) * level
                 store(h.predicted, row, power)

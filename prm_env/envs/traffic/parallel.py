@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import asdict
 from difflib import get_close_matches
+from operator import attrgetter
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -33,9 +34,7 @@ _NO_FEATURES = np.empty((1, 0), np.float32)
 
 
 def _of_single(name: str) -> Any:
-    return property(
-        lambda env: getattr(env.single, name), lambda env, value: setattr(env.single, name, value)
-    )
+    return property(attrgetter(f"single.{name}"), lambda env, value: setattr(env.single, name, value))
 
 
 class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
@@ -121,13 +120,10 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
         """Begin an episode. The options are those of the single-agent form."""
         if isinstance(options, Mapping):
             # PettingZoo wants foreign options ignored. A misspelt one of ours is still refused.
-            known = self.single.options
-            options = {
-                key: one for key, one in options.items() if get_close_matches(str(key), known, 1, MISSPELT)
-            }
-        _, info = self.single.reset(
-            seed=None if seed is None else checks.count("seed", seed), options=options
-        )
+            ours = [key for key in options if get_close_matches(str(key), self.single.options, 1, MISSPELT)]
+            options = {key: options[key] for key in ours}
+        seed = None if seed is None else checks.count("seed", seed)
+        _, info = self.single.reset(seed=seed, options=options)
         self.agents, self._cycles = self.possible_agents.copy(), 0
         return self._views(), self._infos(info | asdict(self.single.metrics()))
 
@@ -138,22 +134,16 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
             if actions:
                 raise InputError("The episode has ended, so no agent can act. Call reset().")
             return {}, {}, {}, {}, {}
-        checked = checked_actions(
-            self._action_space, _in_order(actions, agents), (len(agents),), by_cell=True
-        )
+        listed = _in_order(actions, agents)
+        checked = checked_actions(self._action_space, listed, (len(agents),), by_cell=True)
         joint = self._view.joint((simulation.reported,), checked[None], self.discrete)
         _, info = single._play(simulation, joint, _NO_FEATURES)
-        rewards = info["cell_rewards"]
+        rewards = dict(zip(agents, info["cell_rewards"].tolist(), strict=True))
         self._cycles += 1
         if over := simulation.over or self._cycles == self.max_cycles:
             self.agents, info = [], info | asdict(single.metrics())
-        return (
-            self._views(),
-            dict(zip(agents, rewards.tolist(), strict=True)),
-            dict.fromkeys(agents, False),
-            dict.fromkeys(agents, over),
-            self._infos(info),
-        )
+        terminated, truncated = dict.fromkeys(agents, False), dict.fromkeys(agents, over)
+        return self._views(), rewards, terminated, truncated, self._infos(info)
 
     def state(self) -> Any:
         """The single-agent form's observation, for central critics. It too is made of late reports."""

@@ -33,9 +33,8 @@ def traffic_episode(
     env: Any, info: dict[str, Any], actions: tuple[Any, ...], calls: int | None, kind: Any = TrafficEpisode
 ) -> TrafficEpisode:
     """A `Problem.episode`: the result of the episode that this environment has just played."""
-    return kind(
-        **asdict(env.metrics()), files=env.files, network=env.network, actions=actions, solver_calls=calls
-    )
+    figures = asdict(env.metrics())
+    return kind(**figures, files=env.files, network=env.network, actions=actions, solver_calls=calls)
 
 
 POWERS = (

@@ -140,20 +140,14 @@ def efficiencies_if(p: Prediction, flow: int, cell: int, powers: Any, out: Any) 
     """Fill (S, L) with the flow's efficiencies if this cell, its own or another, sent at each of L powers."""
     serving, receiver = p.cell[flow], p.receiver
     for band in range(out.shape[0]):
-        heard, signal, now = (
-            p.interference[cell, flow, band] * p.active[cell],
-            p.signal[flow, band],
-            p.power[cell, band],
-        )
+        heard = p.interference[cell, flow, band] * p.active[cell]
+        signal, now = p.signal[flow, band], p.power[cell, band]
         total, squares = p.total[flow, band] - heard * now, p.squares[flow, band] - (heard * now) ** 2
         own_power = p.power[serving, band]
         for i in range(len(powers)):
             sent, added = powers[i] if cell == serving else own_power, heard * powers[i]
-            out[band, i] = (
-                mean_efficiency(signal * sent, total + added, squares + added * added, receiver)
-                if sent
-                else 0
-            )
+            summed, squared = total + added, squares + added * added
+            out[band, i] = mean_efficiency(signal * sent, summed, squared, receiver) if sent else 0
 
 
 @inner
@@ -182,9 +176,8 @@ def set_power(p: Prediction, cell: int, band: int, power: float) -> None:
         squares[flow, band] += change * heard[flow, band] * (after + before)
         if cells[flow] == cell or abs(change) > 1e-3 * (1 + totals[flow, band]):
             signal = p.signal[flow, band] * powers[cells[flow], band]
-            p.efficiency[flow, band] = mean_efficiency(
-                signal, totals[flow, band], squares[flow, band], p.receiver
-            )
+            rate = mean_efficiency(signal, totals[flow, band], squares[flow, band], p.receiver)
+            p.efficiency[flow, band] = rate
 
 
 @inner
@@ -229,25 +222,9 @@ def predict(
             signal[flow, band], heard[cell[flow], flow, band] = heard[cell[flow], flow, band], 0
         sharing[cell[flow]] += flow < waiting
         present[flow] = new_files[cell[flow]]
-    active, power, more = (
-        np.minimum(sharing, 1),
-        report.allowed[0].astype(np.float64),
-        np.empty((3, flows, bands)),
-    )
-    p = Prediction(
-        signal,
-        heard,
-        cell,
-        present,
-        left,
-        np.empty(flows),
-        active,
-        power,
-        more[0],
-        more[1],
-        more[2],
-        receiver,
-    )
+    usual, active, power = np.empty(flows), np.minimum(sharing, 1), report.allowed[0].astype(np.float64)
+    total, squares, rates = np.empty((flows, bands)), np.empty((flows, bands)), np.empty((flows, bands))
+    p = Prediction(signal, heard, cell, present, left, usual, active, power, total, squares, rates, receiver)
     refresh(p, waiting)
     active[:] = 0
     for flow in range(waiting):

@@ -111,9 +111,8 @@ class _Memory:
         if network is not self._network:
             self._network, self._record.neighbours[:] = network, network.neighbours
             if kind == _DELAY:
-                self._record.efficiency[:] = (
-                    efficiency(_typical_sinr(network), simulation.traffic.rate_curve) + LEAST_RATE
-                )
+                rates = efficiency(_typical_sinr(network), simulation.traffic.rate_curve)
+                self._record.efficiency[:] = rates + LEAST_RATE
         return simulation.addresses[0], self._record.address
 
 
@@ -177,9 +176,8 @@ def _add_delay(state: SimulatorState, efficiency: Any, rewards: Any) -> None:
             for i in range(state.n_waiting):
                 other = state.waiting[i]
                 if state.serving[other] == scheduler and other != flow:
-                    left = (
-                        state.head_bits[other] + state.bits_behind_head[other] + state.period_bits[other] / 2
-                    )
+                    left = state.head_bits[other] + state.bits_behind_head[other]
+                    left += state.period_bits[other] / 2
                     forwarded += (files + state.queue_length[other]) * (left > work * efficiency[other])
             rewards[scheduler] += forwarded * sent * unit / efficiency[flow]
     for scheduler in range(len(state.file_slots)):

@@ -75,9 +75,8 @@ class _FeatureView(View):
 
     def observe(self, states: Sequence[TrafficState]) -> Singles:
         first = states[0]
-        observer = cached_per_episode(
-            first, self, lambda state: find_problem(state.problem).env_class().observers["features"]
-        )
+        kind = cached_per_episode(first, self, lambda state: find_problem(state.problem).env_class())
+        observer = kind.observers["features"]
         shape = TrafficShape(first.network.n_users, first.network.n_cells, first.traffic.subbands)
         return np.stack([observer(state, shape) for state in states]).reshape(len(states), shape.n_cells, -1)
 
@@ -99,10 +98,8 @@ class _FunctionView(View):
         return np.stack([self._rows(state) for state in states])
 
     def _rows(self, state: TrafficState) -> Singles:
-        given, cells = self.function(state), state.network.n_cells
-        wanted = (
-            f"The view must return an array of shape ({cells}, {self.size or 'size'}), a row for each cell"
-        )
+        given, cells, size = self.function(state), state.network.n_cells, self.size or "size"
+        wanted = f"The view must return an array of shape ({cells}, {size}), a row for each cell"
         try:
             rows = np.asarray(given, np.float32)
         except (TypeError, ValueError):

@@ -66,20 +66,16 @@ def read_matrix(source: Source, variable: str | None) -> tuple[NDArray[Any], str
         raise InputError(f"{name} is HDF5, as MATLAB's -v7.3 writes. Save it with save(..., '-v7').")
     if content[126:128] not in (b"IM", b"MI") and 0 not in content[:4]:
         raise InputError(f"{name} is not .npy, .npz or .mat. For a table of RSRP, use --rsrp.")
-    return _read_matlab(source, variable)
-
-
-def _read_matlab(source: Source, variable: str | None) -> tuple[NDArray[Any], str]:
     from scipy import io as matlab
     from scipy import sparse
 
-    with parsing(source.name, ".mat"):
-        listed = matlab.whosmat(io.BytesIO(source.content))
-        shapes = {name: shape for name, shape, kind in listed if kind not in _MATLAB_OTHERS}
-        variable = _choose(source.name, shapes, variable)
+    with parsing(name, ".mat"):
+        listed = matlab.whosmat(io.BytesIO(content))
+        shapes = {key: shape for key, shape, kind in listed if kind not in _MATLAB_OTHERS}
+        variable = _choose(name, shapes, variable)
         # MATLAB compresses each variable, and the header gives its size without unpacking it.
-        sources.check_bytes(source.name, 8 * math.prod(shapes[variable]), sources.MAX_BYTES, " once unpacked")
-        matrix = matlab.loadmat(io.BytesIO(source.content), variable_names=[variable])[variable]
+        sources.check_bytes(name, 8 * math.prod(shapes[variable]), sources.MAX_BYTES, " once unpacked")
+        matrix = matlab.loadmat(io.BytesIO(content), variable_names=[variable])[variable]
         return matrix.toarray() if sparse.issparse(matrix) else matrix, variable
 
 

@@ -95,11 +95,9 @@ def _cell_ids(table: Table, cells: Cells) -> list[str]:
         # A row of units below the header has been appended to the names.
         name = re.sub(r"\s*[(\[]dBm[)\]]$", "", table.header[column], flags=re.IGNORECASE)
         if not name or name in ids:
-            raise InputError(
-                f"{table.name}, column {column + 1}: it holds RSRP, but "
-                + (f"an earlier column is called {name!r} too" if name else "has no name")
-                + f". Give it a name of its own, or pass --column ignore={column + 1} to leave it out."
-            )
+            fault = f"an earlier column is called {name!r} too" if name else "has no name"
+            remedy = f"Give it a name of its own, or pass --column ignore={column + 1} to leave it out."
+            raise InputError(f"{table.name}, column {column + 1}: it holds RSRP, but {fault}. {remedy}")
         ids[name] = None
     return list(ids)
 

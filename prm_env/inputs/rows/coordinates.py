@@ -53,10 +53,6 @@ def _is_angle(column: Profile) -> bool:
     return column.within(-180, 360) or not math.isnan(degrees(column.texts[0], "nsew"))
 
 
-def _is_geometry(column: Profile) -> bool:
-    return any("point" in text.lower() or text.startswith("{") for text in column.texts)
-
-
 def _implausible(lat: float, lon: float) -> bool:
     """Whether a place is polar, or lies where Europe does when its coordinates are exchanged."""
     return not -56 < lat < 72 or (-11 < lat < 20 and 41 < lon < 66)
@@ -73,8 +69,9 @@ def _order(columns: Columns, column: int) -> str:
         return "x_y"
     first, second = np.median(angles[is_degrees], axis=0)
     side = re.search("[nsew]", pairs[0][0].lower())
-    if _is_geometry(one) or first > 90 or second > 90 or side:
-        return "lon_lat" if _is_geometry(one) or first > 90 or (side and side[0] in "ew") else "lat_lon"
+    geometry = any("point" in text.lower() or text.startswith("{") for text in one.texts)
+    if geometry or first > 90 or second > 90 or side:
+        return "lon_lat" if geometry or first > 90 or (side and side[0] in "ew") else "lat_lon"
     if one.says(r"lo?ng?.*lat|\bx ?y\b") or one.says(r"lat.*lo?n|geo ?point"):
         return "lon_lat" if one.says(r"lo?ng?.*lat|\bx ?y\b") else "lat_lon"
     other = columns.answer("if the longitude comes first", lon_lat=column)

@@ -75,9 +75,8 @@ def improve(demands: Demands, prices: Floats, pattern: Bools, patience: int) -> 
         chosen, step = -1, step + 1
         for cell in range(n_cells):
             # A switch that changes next to nothing would let the walk idle.
-            allowed = now + change[cell] > best * (1 + 1e-9) or (
-                free_at[cell] <= step and abs(change[cell]) > 1e-3 * now
-            )
+            matters = free_at[cell] <= step and abs(change[cell]) > 1e-3 * now
+            allowed = matters or now + change[cell] > best * (1 + 1e-9)
             if allowed and (chosen < 0 or change[cell] > change[chosen]):
                 chosen = cell
         if chosen < 0 or step > best_step + patience:
