@@ -14,6 +14,7 @@ from prm_env.errors import InputError, unknown
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Rng = np.random.Generator
 T = TypeVar("T")
 
 

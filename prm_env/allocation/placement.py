@@ -6,7 +6,7 @@ from prm_env import checks
 from prm_env.allocation.grid import IDLE, GridTooCoarse, Schedule, check_downlink, checked_grid
 from prm_env.allocation.packing import pack
 from prm_env.allocation.rounding import block_counts, cell_loads, enough_slots, least_counts
-from prm_env.checks import Bools, Ints
+from prm_env.checks import Bools, Ints, Rng
 from prm_env.errors import InputError
 from prm_env.network import Network
 from prm_env.solver import Solution
@@ -69,7 +69,7 @@ def _per_cell(network: Network, muted: Bools, counts: Ints) -> tuple[Ints, Ints]
     return own[1::2], own[::2]
 
 
-def _scatter(neighbours: Bools, protected: Ints, size: int, rng: np.random.Generator) -> Bools:
+def _scatter(neighbours: Bools, protected: Ints, size: int, rng: Rng) -> Bools:
     """(N, size) each cell's blocks for muted users: any that no neighbour's region holds.
 
     If no cell's load exceeds the grid this cannot run out, in whatever order the cells choose: the

@@ -1,5 +1,8 @@
 """The default observation. Every value lies in [-1, 1]."""
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
 from numba import extending, types
 from numpy.typing import NDArray
@@ -10,41 +13,9 @@ from prm_env.kernel.prices import estimate
 from prm_env.kernel.simd import LANES, TILE, as_tile, greater, load, load_tile, on_bits, store
 from prm_env.kernel.workspace import SOLVER, Workspace
 
-USER_FEATURES = (
-    "muted",
-    "spent",
-    "last_moved",
-    "share",
-    "asymptotic_share",
-    "indicator",
-    "share_if_muted",
-    "own_load",
-    "neighbour_load",
-    "peak_neighbour_load",
-    "interference_caused",
-    "first_order",
-)
-DUPLEX_USER_FEATURES = (
-    "uplink",
-    "switchable",
-    "toggle_spent",
-    "last_toggled",
-    "own_uplink_load",
-    "own_downlink_load",
-    "inter_mode_interference",
-    "share_if_toggled",
-    "toggle_first_order",
-)
-NETWORK_FEATURES = (
-    "utility",
-    "gain",
-    "last_change",
-    "can_take_back",
-    "muted_part",
-    "mean_load",
-    "transition",
-)
-DUPLEX_NETWORK_FEATURES = ("uplink_part", "settled")
+_NAMES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+USER_FEATURES, NETWORK_FEATURES = (tuple(_NAMES["downlink"][key]) for key in ("user", "network"))
+DUPLEX_USER_FEATURES, DUPLEX_NETWORK_FEATURES = (tuple(_NAMES["duplex"][key]) for key in ("user", "network"))
 
 SHARPNESS, ROUNDS = 16, 1  # of the first-order estimate
 SMALL_GAIN = 0.01  # a change in log utility of this size reads ½

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from prm_env.checks import Bools, Floats
+from prm_env.checks import Bools, Floats, Rng
 from prm_env.errors import InputError
 from prm_env.network import wrap
 from prm_env.radio.layout import Layout
@@ -21,7 +21,7 @@ class Rectangle:
     corner: Floats
     extent: Floats
 
-    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+    def draw(self, n: int, rng: Rng) -> Floats:
         """(n, 2) uniform positions."""
         return self.corner + self.extent * rng.random((n, 2))
 
@@ -43,7 +43,7 @@ class Torus:
     wrap_m: Floats
     least_distance_m: float
 
-    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+    def draw(self, n: int, rng: Rng) -> Floats:
         """(n, 2) uniform positions, none within the least distance of a site."""
         sides, xy = wrap.copies(self.wrap_m)[:2], np.empty((0, 2))
         while len(xy) < n:
@@ -70,7 +70,7 @@ class Hotspots:
     inner_m: float
     outer_m: Any
 
-    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+    def draw(self, n: int, rng: Rng) -> Floats:
         """(n, 2) positions, each uniform over its ring."""
         radius = np.sqrt(rng.uniform(self.inner_m**2, self.outer_m**2, n))
         angle = rng.uniform(0, 2 * np.pi, n)
@@ -107,7 +107,7 @@ class NearSites:
         radius_m = (HEXAGON_RADIUS * nearest).filled(lone_m)
         return cls(sites, radius_m, min(least_distance_m, radius_m.min() / 2))
 
-    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+    def draw(self, n: int, rng: Rng) -> Floats:
         """(n, 2) positions, each uniform over its ring."""
         site = np.resize(rng.permutation(len(self.sites)), n)
         return Hotspots(self.sites[site], self.inner_m, self.radius_m[site]).draw(n, rng)
@@ -122,7 +122,7 @@ class NearSites:
         return (stretch * self.radius_m >= np.hypot(*(xy[:, None] - self.sites).T).T).any(axis=1)
 
 
-def draw_apart(area: Any, layout: Layout, n: int, apart_m: float, rng: np.random.Generator) -> Floats:
+def draw_apart(area: Any, layout: Layout, n: int, apart_m: float, rng: Rng) -> Floats:
     """The layout's positions and then `n` random ones, each at least `apart_m` from all before it."""
     xy, waiting = np.concatenate([layout.xy_m, np.zeros((n, 2))]), len(layout) + np.arange(n)
     for _ in range(ROUNDS_TO_PLACE):

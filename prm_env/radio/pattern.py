@@ -1,30 +1,21 @@
 """3GPP's parabolic antenna pattern."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from prm_env.compiler import entry
 
 
-class Pattern(NamedTuple):
-    """At φ degrees beside the beam and δ degrees above or below it, the loss in dB is
-
-    min(front_to_back, 12·(φ / horizontal)² + min(side_lobe, 12·(δ / vertical)²)).
-    """
-
-    horizontal_deg: float
-    vertical_deg: float
-    front_to_back_db: float
-    side_lobe_db: float
-
-
 @entry
 def add_antennas(level_db: Any, mast: Any, bearing: Any, depression: Any, beams: Any, pattern: Any) -> None:
     """Add each cell's antenna gain to its row, at the angles (radians) in row `mast`; -1 is omnidirectional.
 
-    `beams` is (N, 3): azimuth, tilt and peak gain. `pattern` is a `Pattern` as a plain tuple of floats.
+    `beams` is (N, 3): azimuth, tilt and peak gain. `pattern` is the four floats in the loss in dB at φ
+    degrees beside the beam and δ degrees above or below it:
+
+        min(front_to_back, 12·(φ / across_width)² + min(side_lobe, 12·(δ / down_width)²)).
     """
     across_width, down_width, front_to_back, side_lobe = pattern
     for n in range(len(level_db)):

@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from prm_env.checks import Floats, Ints
+from prm_env.checks import Floats, Ints, Rng
 from prm_env.radio.cells import Cells
 
 
@@ -30,7 +30,7 @@ class Channel:
     """
 
     gain: Floats
-    cross_db: Callable[[np.random.Generator], tuple[Floats, Floats]] | None = None
+    cross_db: Callable[[Rng], tuple[Floats, Floats]] | None = None
     median_gain: Callable[[Floats], Floats] | None = None
     shadowing_db: Floats | float = 0.0
     decorrelation_m: Floats | float = math.inf
@@ -38,7 +38,7 @@ class Channel:
     site_correlation: float = 0.0
     shadowing_scale: Callable[[Floats], Floats] | None = None
 
-    def draw_shadowing(self, rng: np.random.Generator) -> Floats:
+    def draw_shadowing(self, rng: Rng) -> Floats:
         """(K, N) dB, drawn afresh."""
         k, n = self.gain.shape
         site, shared = np.arange(n) if self.site is None else self.site, self.site_correlation
@@ -58,11 +58,11 @@ class CrossChannel:
         user_db: that function, from the last call.
     """
 
-    draw: Callable[[int, np.random.Generator], tuple[Floats, Callable[[Floats], Floats]]]
+    draw: Callable[[int, Rng], tuple[Floats, Callable[[Floats], Floats]]]
     user_xy: Floats
     user_db: Callable[[Floats], Floats] | None = None
 
-    def __call__(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def __call__(self, rng: Rng) -> tuple[Floats, Floats]:
         cell_db, self.user_db = self.draw(len(self.user_xy), rng)
         return cell_db, self.user_db(self.user_xy)
 
@@ -71,5 +71,5 @@ class CrossChannel:
 class Propagation(Protocol):
     """A propagation model. `Scenario` adds fading, powers, noise and the choice of cell."""
 
-    def channel(self, cells: Cells, cell_xy: Floats, user_xy: Floats, rng: np.random.Generator) -> Channel:
+    def channel(self, cells: Cells, cell_xy: Floats, user_xy: Floats, rng: Rng) -> Channel:
         """Draw the links between cells at (N, 2) and users at (K, 2), in metres east and north."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from prm_env import checks
-from prm_env.checks import Bools, Floats, Ints
+from prm_env.checks import Bools, Floats, Ints, Rng
 from prm_env.errors import InputError
 from prm_env.network import CrossLinks, Geometry, Network
 from prm_env.network.neighbours import strongest_neighbours
@@ -142,7 +142,7 @@ class Scenario:
         """The carrier: the propagation model's attribute of this name, or else 2 GHz."""
         return getattr(self.propagation, "frequency_ghz", FREQUENCY_GHZ)
 
-    def __call__(self, rng: np.random.Generator | int | None = None) -> Network:
+    def __call__(self, rng: Rng | int | None = None) -> Network:
         """Draw a network. Seed s gives the network that an environment's `reset(seed=s)` plays."""
         return self.draw(rng)[0]
 
@@ -150,7 +150,7 @@ class Scenario:
         """The same scenario, drawing long-term gains only."""
         return replace(self, fading=False) if self.fading else self
 
-    def draw(self, rng: np.random.Generator | int | None = None) -> tuple[Network, Channel]:
+    def draw(self, rng: Rng | int | None = None) -> tuple[Network, Channel]:
         """The same network, with the long-term channel behind it."""
         rng = np.random.default_rng(rng)
         for _ in range(DRAWS_FOR_A_DISTANCE):
@@ -161,7 +161,7 @@ class Scenario:
             "The default scenario reaches about 0.2 to 0.85."
         )
 
-    def _draw(self, rng: np.random.Generator) -> tuple[Network, Channel] | None:
+    def _draw(self, rng: Rng) -> tuple[Network, Channel] | None:
         cells = self._cells
         if self.hotspot_m is None:
             cell_xy = np.concatenate([self.layout.xy_m, self.area.draw(self.n_picos, rng)])
@@ -192,6 +192,7 @@ class Scenario:
             switchable = rng.permutation(self.n_users) < round(self.switchable_share * self.n_users)
             cross = self._draw_cross_links(channel, serving, rng)
         ids = self.layout.ids
+        equipment = {"azimuth_deg": cells.azimuth_deg, "pico": cells.pico, "wrap_m": cells.wrap_m}
         # Checking and copying what is right by construction would take a fifth of a reset.
         network = Network._unchecked(
             gain=gain,
@@ -206,13 +207,7 @@ class Scenario:
             uplink=uplink,
             switchable=switchable,
             cross=cross,
-            geometry=Geometry._unchecked(
-                user_xy_m=user_xy,
-                cell_xy_m=cell_xy,
-                azimuth_deg=cells.azimuth_deg,
-                pico=cells.pico,
-                wrap_m=cells.wrap_m,
-            ),
+            geometry=Geometry._unchecked(user_xy_m=user_xy, cell_xy_m=cell_xy, **equipment),
             user_ids=user_ids,
             cell_ids=ids and (*ids, *(f"pico-{i + 1}" for i in range(self.n_picos))),
             seed=int(rng.integers(2**63)),
@@ -221,9 +216,7 @@ class Scenario:
         sound = in_range and gain.min() >= 0 and gain.max() < math.inf and network.own_gain.all()
         return network if sound and demand.any() else replace(network), channel
 
-    def _draw_users(
-        self, cell_xy: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Floats, tuple[str, ...] | None]:
+    def _draw_users(self, cell_xy: Floats, rng: Rng) -> tuple[Floats, Floats, tuple[str, ...] | None]:
         demand = 1e6 * self.max_demand_mbps * (1 - rng.random(self.n_users))
         if self.users is None:
             return self.user_area(cell_xy).draw(self.n_users, rng), demand, None
@@ -232,7 +225,7 @@ class Scenario:
         demand = np.where(np.isnan(given), demand, given)
         return self.users.xy_m[rows], demand, ids and tuple(ids[i] for i in rows)
 
-    def _draw_cross_links(self, channel: Channel, serving: Ints, rng: np.random.Generator) -> CrossLinks:
+    def _draw_cross_links(self, channel: Channel, serving: Ints, rng: Rng) -> CrossLinks:
         if channel.cross_db is None:
             raise InputError(f"{self.propagation!r} gives no cross links, which flexible duplex needs.")
         cell_db, user_db = channel.cross_db(rng)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import scipy
 
-from prm_env.checks import Floats, Ints
+from prm_env.checks import Floats, Ints, Rng
 from prm_env.errors import InputError
 from prm_env.network import wrap
 from prm_env.radio.cells import Cells
@@ -30,7 +30,7 @@ class SmallCells:
     _decorrelation_m: Callable[[Floats], Floats | float]  # from the shadowing's standard deviation
     _site_correlation = 0.0
 
-    def channel(self, cells: Cells, cell_xy: Floats, user_xy: Floats, rng: np.random.Generator) -> Channel:
+    def channel(self, cells: Cells, cell_xy: Floats, user_xy: Floats, rng: Rng) -> Channel:
         refuse_own_constants(cells.radio)
         if not np.isnan(cells.azimuth_deg).all():
             raise InputError(
@@ -72,7 +72,7 @@ class _Drop:
     def shadowing_scale(self, first: Floats, xy: Floats) -> Floats:
         return self.levels(xy)[1] / first
 
-    def cross_links(self, k: int, rng: np.random.Generator) -> tuple[Floats, Callable[[Floats], Floats]]:
+    def cross_links(self, k: int, rng: Rng) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Each pair draws its line of sight and shadowing once, for both directions."""
         cells, (a, b), pairs = self.cells, np.triu_indices(len(self.cell_xy), 1), np.triu_indices(k, 1)
         rise, gain_dbi = cells.height_m[a] - cells.height_m[b], cells.by_type("antenna_gain_dbi")

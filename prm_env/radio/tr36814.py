@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from prm_env.checks import Floats
+from prm_env.checks import Floats, Rng
 from prm_env.compiler import entry
 from prm_env.errors import InputError
 from prm_env.network import wrap
@@ -32,7 +32,7 @@ macro_to_pico_db pico_to_pico_db user_to_user_near_db user_to_user_far_db user_t
 class Tr36814:
     """A `Propagation` with one path-loss law for each kind of link, and all users alike."""
 
-    def channel(self, cells: Cells, cell_xy: Floats, user_xy: Floats, rng: np.random.Generator) -> Channel:
+    def channel(self, cells: Cells, cell_xy: Floats, user_xy: Floats, rng: Rng) -> Channel:
         normal = rng.standard_normal((len(cells.first_of_site) + 1, len(user_xy)))
         return Channel(
             gain=_gain(cells, cell_xy, user_xy, normal),

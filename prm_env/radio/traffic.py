@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from prm_env.checks import Bools, Floats, Ints
+from prm_env.checks import Bools, Floats, Ints, Rng
 from prm_env.network import Network
 
 DISTANCE_TOLERANCE = 0.01
@@ -29,7 +29,7 @@ def _mean_distance(part: Floats, linked: Bools) -> float:
     return math.sqrt(2) * float(np.abs(part - part[:, None])[linked].mean()) if linked.any() else 0.0
 
 
-def draw_directions(serving: Ints, mean: float, asymmetry: float, rng: np.random.Generator) -> Bools:
+def draw_directions(serving: Ints, mean: float, asymmetry: float, rng: Rng) -> Bools:
     """(K,) who is in the uplink.
 
     Each cell draws its uplink share from a beta distribution with this mean. At asymmetry 0 every
@@ -50,7 +50,7 @@ def draw_directions(serving: Ints, mean: float, asymmetry: float, rng: np.random
 
 
 def steer_directions(
-    uplink: Bools, serving: Ints, demand: Floats, neighbours: Bools, target: float, rng: np.random.Generator
+    uplink: Bools, serving: Ints, demand: Floats, neighbours: Bools, target: float, rng: Rng
 ) -> Bools | None:
     """Directions whose traffic distance is within the tolerance of `target`, or None.
 

@@ -63,8 +63,10 @@ def _records(name: str, text: str, separator: str) -> Iterator[list[str]]:
     with suppress(csv.Error):
         for record in reader:
             # A quote that is never closed swallows whole rows into one field, without complaint.
-            if reader.line_num > line + 1 and any(_holds_rows(f, separator, len(record)) for f in record):
-                break
+            if reader.line_num > line + 1:
+                inner = (part for field in record for part in field.splitlines()[1:])
+                if any(part.count(separator) >= max(len(record) - 1, 1) for part in inner):
+                    break
             row, line = row + 1, reader.line_num
             yield record
         else:
@@ -73,7 +75,3 @@ def _records(name: str, text: str, separator: str) -> Iterator[list[str]]:
         f'{name}, row {row + 1}: a field runs on and on, probably from a " that is never closed. '
         "Close the quote or remove it."
     )
-
-
-def _holds_rows(field: str, separator: str, width: int) -> bool:
-    return any(line.count(separator) >= max(width - 1, 1) for line in field.splitlines()[1:])

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from prm_env import checks
-from prm_env.checks import Floats
+from prm_env.checks import Floats, Rng
 from prm_env.errors import InputError
 from prm_env.traffic.config import MAX_FILES, TrafficConfig
 from prm_env.traffic.files import Files
@@ -21,9 +21,7 @@ BURST_FILES_PER_S = 2.0
 _COLUMNS = ["arrival_s", "user", "bits"]
 
 
-def poisson_files(
-    traffic: TrafficConfig, n_users: int, rng: np.random.Generator, weights: Floats | None = None
-) -> Floats:
+def poisson_files(traffic: TrafficConfig, n_users: int, rng: Rng, weights: Floats | None = None) -> Floats:
     """FTP model 3: one Poisson process, dealt to the flows in proportion to their `weights`.
 
     A longer episode begins with the same files, and a higher load brings the same files sooner. The files
@@ -50,7 +48,7 @@ def poisson_files(
     return np.column_stack([arrival, flow, np.full(len(draws), traffic.file_bits)])
 
 
-def _poisson(rate: float, seconds: float, rng: np.random.Generator) -> Floats:
+def _poisson(rate: float, seconds: float, rng: Rng) -> Floats:
     """(F, 2) the times of a Poisson process, each with a uniform number."""
     expected, draws = rate * seconds, np.empty((0, 2))
     while expected:
@@ -61,7 +59,7 @@ def _poisson(rate: float, seconds: float, rng: np.random.Generator) -> Floats:
     return draws
 
 
-def _bursts(rate: float, seconds: float, burst_s: float, rng: np.random.Generator) -> Floats:
+def _bursts(rate: float, seconds: float, burst_s: float, rng: Rng) -> Floats:
     """As `_poisson`, for bursts that begin at random and last an exponential time. A burst has one number."""
     under_way = rate / BURST_FILES_PER_S  # on average, and so at time 0 too
     starts = np.append(np.zeros(rng.poisson(under_way)), _poisson(under_way / burst_s, seconds, rng)[:, 0])

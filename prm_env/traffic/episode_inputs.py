@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from prm_env import checks
-from prm_env.checks import Floats
+from prm_env.checks import Floats, Rng
 from prm_env.errors import InputError
 from prm_env.inputs.generators import chosen, without_fading
 from prm_env.network import Network
@@ -19,7 +19,7 @@ from prm_env.traffic.mobility import Mobility
 
 DEFAULT_GHZ = 2.0  # the carrier of networks that do not state one
 
-Source = Callable[[np.random.Generator], Network]
+Source = Callable[[Rng], Network]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +54,7 @@ class EpisodeInputs:
 
 
 def draw_inputs(
-    generator: Source,
-    traffic: TrafficConfig,
-    rng: np.random.Generator,
-    network: Any = None,
-    files: Any = None,
+    generator: Source, traffic: TrafficConfig, rng: Rng, network: Any = None, files: Any = None
 ) -> EpisodeInputs:
     """Draw what is not given. Files, fades and movement each have their own random stream.
 
@@ -91,7 +87,7 @@ def draw_inputs(
     return EpisodeInputs(network, rows, fading, mobility, int(entropy[0]) >> 2)
 
 
-def _flow_weights(network: Network, traffic: TrafficConfig, rng: np.random.Generator) -> Floats | None:
+def _flow_weights(network: Network, traffic: TrafficConfig, rng: Rng) -> Floats | None:
     """Each flow's part of the load; None if they are all equal."""
     if not traffic.duplex and not traffic.load_spread_db and network.cell_load is None:
         return None

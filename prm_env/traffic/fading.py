@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from prm_env.checks import Floats, Ints
+from prm_env.checks import Floats, Ints, Rng
 from prm_env.kernel.record import aligned
 from prm_env.kernel.simd import TILE
 from prm_env.traffic.config import SLOTS_PER_SECOND, TrafficConfig
@@ -88,14 +88,7 @@ class Fading:
     antennas: int = 1
 
     @classmethod
-    def draw(
-        cls,
-        traffic: TrafficConfig,
-        n_users: int,
-        n_cells: int,
-        frequency_ghz: float,
-        rng: np.random.Generator,
-    ) -> Self:
+    def draw(cls, traffic: TrafficConfig, n_users: int, n_cells: int, frequency_ghz: float, rng: Rng) -> Self:
         """The links from cells to users are drawn first, so they are the same with and without an uplink."""
         starts = _draw_starts(traffic, n_users, n_cells, rng)
         if traffic.duplex:
@@ -128,9 +121,7 @@ class Fading:
         return parts[..., 0] + 1j * parts[..., 1]
 
 
-def _draw_starts(
-    traffic: TrafficConfig, receivers: int, transmitters: int, rng: np.random.Generator
-) -> NDArray[np.int32]:
+def _draw_starts(traffic: TrafficConfig, receivers: int, transmitters: int, rng: Rng) -> NDArray[np.int32]:
     shape = (receivers, traffic.subbands, -(-transmitters // TILE) * traffic.antennas, 2)
     if not traffic.fading:
         if traffic.ideal_downlink:

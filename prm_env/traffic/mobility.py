@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from prm_env.checks import Floats
+from prm_env.checks import Floats, Rng
 from prm_env.network import Geometry, Network
 from prm_env.network.neighbours import strongest_neighbours
 from prm_env.radio import Channel, Scenario
@@ -23,12 +23,7 @@ class Mobility:
     """
 
     def __init__(
-        self,
-        scenario: Scenario,
-        network: Network,
-        channel: Channel,
-        traffic: TrafficConfig,
-        rng: np.random.Generator,
+        self, scenario: Scenario, network: Network, channel: Channel, traffic: TrafficConfig, rng: Rng
     ) -> None:
         assert network.geometry is not None and network.geometry.cell_xy_m is not None
         per_slot = traffic.speed_kmh / 3.6 / SLOTS_PER_SECOND

@@ -4,18 +4,10 @@ from typing import Any
 
 from prm_env.compiler import inlined, inner
 from prm_env.kernel.simd import LANES, TILE, load, load_tile, store
+from prm_env.traffic import records
 from prm_env.traffic.config import SLOTS_PER_SECOND
 from prm_env.traffic.hashed_random import compiled_draw
-from prm_env.traffic.records import (
-    AGE,
-    AVERAGE,
-    FILES,
-    HEAD_BITS,
-    QUEUED_BITS,
-    LinkState,
-    ReportedState,
-    SimulatorState,
-)
+from prm_env.traffic.records import LinkState, ReportedState, SimulatorState
 from prm_env.traffic.sinr import fade, fade_time_of
 
 
@@ -33,13 +25,13 @@ def take_report(state: SimulatorState, slot: int) -> None:
     place = (slot + state.report_delay) // state.period % len(state.pending_queues)
     queues, transmitted = state.pending_queues[place], state.pending_activity[place]
     for flow in range(len(queues)):
-        queues[flow, FILES], queues[flow, AGE] = state.queue_length[flow], 0.0
-        queues[flow, HEAD_BITS] = state.head_bits[flow]
-        queues[flow, QUEUED_BITS] = state.head_bits[flow] + state.bits_behind_head[flow]
-        queues[flow, AVERAGE] = state.average_rate[flow]
+        queues[flow, records.FILES], queues[flow, records.AGE] = state.queue_length[flow], 0.0
+        queues[flow, records.HEAD_BITS] = state.head_bits[flow]
+        queues[flow, records.QUEUED_BITS] = state.head_bits[flow] + state.bits_behind_head[flow]
+        queues[flow, records.AVERAGE] = state.average_rate[flow]
     for i in range(state.n_waiting):
         flow = state.waiting[i]
-        queues[flow, AGE] = max(slot / SLOTS_PER_SECOND - state.arrival[state.head[flow]], 0.0)
+        queues[flow, records.AGE] = max(slot / SLOTS_PER_SECOND - state.arrival[state.head[flow]], 0.0)
     per_slot = 1 / state.period
     for scheduler in range(len(transmitted)):
         blocks = 0.0
@@ -58,7 +50,7 @@ def deliver_report(state: SimulatorState, report: ReportedState) -> None:
     _copy(state.pending_activity[periods % len(state.pending_queues)], report.transmitted)
     for flow in range(len(report.queues)):
         report.waiting[n_waiting] = flow
-        n_waiting += report.queues[flow, FILES] > 0
+        n_waiting += report.queues[flow, records.FILES] > 0
     report.slot, report.n_waiting = periods * state.period - state.report_delay, n_waiting
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from prm_env.checks import Rng
 from prm_env.errors import InputError, unknown
 from prm_env.traffic.config import SLOTS_PER_SECOND, TrafficConfig
 
@@ -58,7 +59,7 @@ def extremes(traffic: TrafficConfig, vary: dict[str, Any]) -> list[TrafficConfig
     return [*(one for own in by_name.values() for one in own), *largest]
 
 
-def drawn(traffic: TrafficConfig, vary: dict[str, Any], rng: np.random.Generator) -> TrafficConfig:
+def drawn(traffic: TrafficConfig, vary: dict[str, Any], rng: Rng) -> TrafficConfig:
     """One episode's traffic, uniform in each range or list. It leaves `rng`, and so the network, alone."""
     own, values = np.random.default_rng(rng.bit_generator.jumped(2).random_raw(2)), {}  # type: ignore[attr-defined]
     for name, given in vary.items():

@@ -1,5 +1,6 @@
 """The map: every cell is a gauge of its band, and every user a mark."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -84,16 +85,9 @@ def _draw_cells(axes: Axes, frame: Frame, places: Places, width: float) -> list[
             axes.add_collection(PolyCollection([*shapes], facecolors=face, edgecolors=edge, linewidths=0.6))
 
     wedge = Path(np.vstack([[0, 0], Path.arc(48, 132).vertices, [0, 0]]) - [0, 0.5])
-    kinds: list[tuple[str, Any, Any]] = [
-        ("sector", MarkerStyle(wedge), sector),
-        ("cell", "o", ~sector & ~places.pico),
-        ("pico", "D", places.pico),
-    ]
-    return [
-        _entry(name, marker, 11 if name == "sector" else 7, "white", GREY)
-        for name, marker, which in kinds
-        if (which & shown).any()
-    ]
+    kinds: Any = ("sector", MarkerStyle(wedge), 11), ("cell", "o", 7), ("pico", "D", 7)
+    drawn = [(which & shown).any() for which in (sector, ~sector & ~places.pico, places.pico)]
+    return [_entry(name, marker, size, "white", GREY) for name, marker, size in compress(kinds, drawn)]
 
 
 def _outlines(places: Places, sector: Any) -> Floats:

@@ -24,13 +24,15 @@ class Window:
         self._root: Any = None
         try:
             import tkinter
-        except ImportError:
-            _warn("this Python has no tkinter")
-            return
-        try:
+
             self._root = tkinter.Tk()
-        except tkinter.TclError as error:
-            _warn(str(error))
+        except Exception as error:  # a TclError cannot be named if the import has failed
+            reason = "this Python has no tkinter" if isinstance(error, ImportError) else error
+            warnings.warn(
+                f'render_mode="human" cannot open a window ({reason}), so nothing is shown. '
+                'The modes "rgb_array" and "ansi" need none.',
+                stacklevel=2,
+            )
             return
         self._root.title("prm-env")
         self._root.resizable(False, False)
@@ -57,14 +59,6 @@ class Window:
 
             with suppress(tkinter.TclError):
                 root.destroy()
-
-
-def _warn(reason: str) -> None:
-    warnings.warn(
-        f'render_mode="human" cannot open a window ({reason}), so nothing is shown. '
-        'The modes "rgb_array" and "ansi" need none.',
-        stacklevel=3,
-    )
 
 
 def sheet_for(frame: Frame | TrafficFrame) -> "Sheet":

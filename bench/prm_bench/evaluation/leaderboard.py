@@ -10,7 +10,7 @@ from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate, geometric_me
 from prm_bench.output import text
 from prm_bench.output.tables import MISSING, Table
 from prm_env import Metric, Problem
-from prm_env.envs.tdd.metrics import DIRECTIONS, mixed_percentiles
+from prm_env.envs.tdd.problem import DIRECTIONS, mixed_percentiles
 from prm_env.errors import unknown
 
 FORMAT, VERSION = "prm-benchmark-summary", 1

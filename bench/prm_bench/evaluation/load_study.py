@@ -23,7 +23,7 @@ from prm_bench.output.tables import MISSING, Table
 from prm_env import InputError, Metric, checks
 from prm_env.checks import Bools
 from prm_env.envs.specs import LOADS
-from prm_env.envs.tdd.metrics import DIRECTIONS
+from prm_env.envs.tdd.problem import DIRECTIONS
 from prm_env.envs.traffic.problem import POWERS
 from prm_env.inputs.generators import without_fading
 from prm_env.traffic.channel import flow_ends, link_snr, most_boost

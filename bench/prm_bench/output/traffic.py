@@ -9,7 +9,7 @@ import numpy as np
 
 from prm_bench.output.text import terminal, write_csv
 from prm_env import Problem
-from prm_env.envs.tdd.metrics import mixed_percentiles
+from prm_env.envs.tdd.problem import mixed_percentiles
 from prm_env.traffic.metrics import MOST_EXTRAPOLATED
 
 VERSION = 1

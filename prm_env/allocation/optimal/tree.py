@@ -55,9 +55,8 @@ class Tree:
         if self._count == len(self._bounds):
             self._bounds = np.resize(self._bounds, 2 * self._count)
             self._nodes = np.resize(self._nodes, (2 * self._count, 3))
-        self._count, self.known, found, work = branch(
-            self._space, self._bounds, self._nodes, self._count, self.known, most_work
-        )
+        open_nodes = self._bounds, self._nodes, self._count
+        self._count, self.known, found, work = branch(self._space, *open_nodes, self.known, most_work)
         if found:
             self.found.append(found >> np.arange(len(self._space.coupling)) & 1 > 0)
         return int(work)

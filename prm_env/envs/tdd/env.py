@@ -5,9 +5,9 @@ from typing import Any
 
 from prm_env.envs.arguments import Draw, choose_generator
 from prm_env.envs.tdd.learner_view import PatternObserver, PatternView
-from prm_env.envs.tdd.metrics import DuplexSimulation
 from prm_env.envs.tdd.observers import CELL_FEATURES, DuplexGraphObserver, DuplexObserver
 from prm_env.envs.tdd.patterns import PatternAction, checked_patterns
+from prm_env.envs.tdd.problem import DuplexSimulation
 from prm_env.envs.traffic import TrafficEnv, TrafficVectorEnv
 from prm_env.errors import InputError
 from prm_env.traffic import Simulation, TrafficConfig

@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from prm_env.compiler import entry
 from prm_env.envs.coordinated.observers import LIMIT_DB, decibels, user_parts, user_spaces
-from prm_env.envs.tdd.metrics import DIRECTIONS
+from prm_env.envs.tdd.problem import DIRECTIONS
 from prm_env.envs.traffic import TrafficShape
 from prm_env.network import Network
 from prm_env.traffic import TrafficState

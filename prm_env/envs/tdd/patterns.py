@@ -1,7 +1,9 @@
 """The action of dynamic TDD: each cell's pattern of downlink, uplink and silent slots."""
 
 import math
+import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,16 +14,7 @@ from prm_env.envs.traffic import TrafficShape
 from prm_env.errors import InputError
 from prm_env.traffic import TrafficState
 
-# fmt: off
-PATTERN_SETS = {
-    "default": (
-        "DDDDDDDDDU", "DDDDDDDDUU", "DDDDDDDUUU", "DDDDDDUUUU", "DDDDDUUUUU", "DDDUUUUUUU", "DUUUUUUUUU",
-        "DDDDD----U", "D-----UUUU", "D--------U",
-    ),
-    # Configurations 0 to 6 of TS 36.211, table 4.2-2.
-    "lte": ("DSUUUDSUUU", "DSUUDDSUUD", "DSUDDDSUDD", "DSUUUDDDDD", "DSUUDDDDDD", "DSUDDDDDDD", "DSUUUDSUUD"),
-}
-# fmt: on
+PATTERN_SETS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
 MAX_PATTERNS, MAX_FRAME = 1024, 320
 
 

@@ -1,6 +1,8 @@
 """What the `Problem` records under traffic share: their metrics, and the result of an episode."""
 
+import tomllib
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 from prm_env.envs.problems import Metric
@@ -37,17 +39,6 @@ def traffic_episode(
     return kind(**figures, files=env.files, network=env.network, actions=actions, solver_calls=calls)
 
 
-POWERS = (
-    Metric("mean_power", "Mean power", "", "lower", 1, ".1f"),
-    Metric("radiated_power", "Radiated", "W", "lower", 1, ".3g"),
-)
-METRICS = (
-    Metric("mean_delay", "Mean delay", "ms", "lower", 1e3, ",.1f"),
-    Metric("throughput_5", "5% throughput", "Mbit/s", "higher", 1e-6, ".2f"),
-    Metric("throughput_median", "Median throughput", "Mbit/s", "higher", 1e-6, ".1f"),
-    Metric("throughput_mean", "Mean throughput", "Mbit/s", "higher", 1e-6, ".1f"),
-    Metric("utilisation", "Utilisation", "%", None, 100, ".1f"),
-    Metric("unfinished", "Unfinished", "%", "lower", 100, ".1f"),
-    Metric("starved", "Starved", "%", "lower", 100, ".1f"),
-    *POWERS,
-)
+_LISTED = tomllib.loads(Path(__file__).with_name("metrics.toml").read_text("utf-8"))
+POWERS = tuple(Metric(name, **shown) for name, shown in _LISTED["powers"].items())
+METRICS = (*(Metric(name, **shown) for name, shown in _LISTED["files"].items()), *POWERS)

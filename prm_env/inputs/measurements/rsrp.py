@@ -42,7 +42,7 @@ def build(request: Request) -> Measured:
     is_table = is_frame(given := settings["rsrp"]) and not settings.get("transpose")
     source = request.file("rsrp") if is_table or isinstance(given, str | os.PathLike) else None
     if source is None or is_matrix(source):
-        points = matrix_points(take_matrix(request, "rsrp", source or settings.pop("rsrp")), request)
+        points = _matrix_points(take_matrix(request, "rsrp", source or settings.pop("rsrp")), request)
     elif settings.pop("transpose", False) or "gain_variable" in settings:
         raise InputError(f"{source.name} is a table, and --transpose and --gain-variable are for matrices.")
     else:
@@ -169,7 +169,8 @@ def _locate(positions: Positions | None, links: Links, report: Report) -> Floats
     return filled.metres(filled.middle())
 
 
-def matrix_points(matrix: Matrix, request: Request) -> Points:
+def _matrix_points(matrix: Matrix, request: Request) -> Points:
+    """From RSRP as a points-by-cells matrix."""
     name, report = matrix.name, request.report
     if matrix.values.dtype.kind == "c":
         raise InputError(f"{name} is complex, and RSRP is in dBm. Channel coefficients go with --gains.")

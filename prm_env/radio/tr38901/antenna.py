@@ -6,10 +6,10 @@ import numpy as np
 
 from prm_env.checks import Bools, Floats, Ints
 from prm_env.radio.cells import Cells
-from prm_env.radio.pattern import Pattern, add_antennas
+from prm_env.radio.pattern import add_antennas
 
-# Table 7.3-1.
-ELEMENT = Pattern(horizontal_deg=65.0, vertical_deg=65.0, front_to_back_db=30.0, side_lobe_db=30.0)
+# Table 7.3-1: both beamwidths in degrees, then the front-to-back ratio and the side lobes in dB.
+ELEMENT = 65.0, 65.0, 30.0, 30.0
 ELEMENT_GAIN_DBI = 8.0
 
 
@@ -26,7 +26,7 @@ def add_elements(level_db: Floats, cells: Cells, row: Ints, bearing: Floats, dep
     A cell without an azimuth has its type's `antenna_gain_dbi` in all directions.
     """
     sector, beams = _beams(cells)
-    add_antennas(level_db, np.where(sector, row, -1), bearing, depression, beams, tuple(ELEMENT))
+    add_antennas(level_db, np.where(sector, row, -1), bearing, depression, beams, ELEMENT)
 
 
 @lru_cache(maxsize=8)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prm_env.checks import Bools, Floats
+from prm_env.checks import Bools, Floats, Rng
 
 FLOORS, FLOOR_M = (4, 8), 3.0
 DEEPEST_M, INDOOR_DB_PER_M = 25.0, 0.5
@@ -47,7 +47,7 @@ def draw_occupants(
     ground_floor_m: float,
     indoor_share: float,
     high_loss_share: float | None,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> Occupants:
     """The users of (sites, K) links. Without a `high_loss_share`, all walls are the fixed one."""
     k = shape[1]

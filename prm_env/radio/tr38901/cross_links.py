@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from prm_env.checks import Floats
+from prm_env.checks import Floats, Rng
 from prm_env.network import wrap
 from prm_env.radio.cells import Cells
 from prm_env.radio.tr38901 import laws
@@ -15,7 +15,7 @@ SAME_BUILDING_M = 50.0
 
 
 def cell_to_cell_db(
-    model: laws.Laws, ghz: float, elements: int, cells: Cells, xy: Floats, rng: np.random.Generator
+    model: laws.Laws, ghz: float, elements: int, cells: Cells, xy: Floats, rng: Rng
 ) -> Floats:
     """(N, N), through both antennas. Each pair of sites draws its line of sight and shadowing once.
 

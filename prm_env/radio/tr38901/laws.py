@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prm_env.checks import Bools, Floats
+from prm_env.checks import Bools, Floats, Rng
 
 LIGHT_M_PER_NS = 0.3
 CLEAR_M = 18.0
@@ -94,7 +94,7 @@ def path_loss_db(
     return np.where(los, in_sight, np.maximum(in_sight, hidden))
 
 
-def draw_links(shape: int | tuple[int, ...], rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+def draw_links(shape: int | tuple[int, ...], rng: Rng) -> tuple[Floats, Floats, Floats]:
     """What links draw: uniform numbers for line of sight and for h_E, and a normal one for shadowing."""
     return rng.random(shape), rng.random(shape), rng.standard_normal(shape)
 

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from prm_env import checks
-from prm_env.checks import Bools, Floats, Ints
+from prm_env.checks import Bools, Floats, Ints, Rng
 from prm_env.radio.cells import Cells
 from prm_env.radio.propagation import Channel, CrossChannel
 from prm_env.radio.tr36814 import refuse_own_constants
@@ -33,7 +33,7 @@ class _Urban:
         if self.high_loss_share is not None:
             checks.number("high_loss_share", self.high_loss_share, 0, 1)
 
-    def channel(self, cells: Cells, cell_xy: Floats, user_xy: Floats, rng: np.random.Generator) -> Channel:
+    def channel(self, cells: Cells, cell_xy: Floats, user_xy: Floats, rng: Rng) -> Channel:
         refuse_own_constants(cells.radio)
         first, ghz, high_loss_share = cells.first_of_site, self.frequency_ghz, self.high_loss_share
         if high_loss_share is None and ghz >= buildings.FIXED_WALL_BELOW_GHZ:
@@ -117,7 +117,7 @@ class Drop:
     def median_gain(self, user_xy: Floats) -> Floats:
         return self.gain(*self.cells.offsets(self.cell_xy, user_xy), 0.0)
 
-    def cross_links(self, k: int, rng: np.random.Generator) -> tuple[Floats, Callable[[Floats], Floats]]:
+    def cross_links(self, k: int, rng: Rng) -> tuple[Floats, Callable[[Floats], Floats]]:
         model, ghz = self.model, self.model.frequency_ghz
         between_cells = cell_to_cell_db(model.LAWS, ghz, model.elements, self.cells, self.cell_xy, rng)
         draws = laws.draw_links(k * (k - 1) // 2, rng)
