@@ -1,7 +1,6 @@
 """Networks from measured or computed gains, where nothing is left to a propagation model."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -49,10 +48,15 @@ class Points(Validated):
         return levels
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class GivenGains:
-    """The settings of `Scenario` that still apply where the downlink's gains are given."""
+@dataclass(frozen=True)
+class Measured:
+    """Draws downlink networks from points: a fresh sample of them, and the demands that they lack.
 
+    The levels already include fading, and the strongest cell serves. The settings are `Scenario`'s.
+    """
+
+    points: Points
+    n_users: int = None  # type: ignore[assignment]
     bandwidth_mhz: float = 10.0
     max_demand_mbps: float = 10.0
     penetration_loss_db: float = 0.0
@@ -61,31 +65,13 @@ class GivenGains:
     duplex = False
 
     def __post_init__(self) -> None:
+        if self.n_users is None:
+            vars(self)["n_users"] = len(self.points)
+        checks.count("n_users", self.n_users, 1, len(self.points))
         checks.count("n_neighbours", self.n_neighbours)
         checks.number("penetration_loss_db", self.penetration_loss_db, 0, 200)
         for name in ("bandwidth_mhz", "max_demand_mbps"):
             checks.positive(name, getattr(self, name))
-
-    def _network(self, gain: Floats, rng: np.random.Generator, **parts: Any) -> Network:
-        parts |= {"noise": self.radio.user_noise, "bandwidth": self.bandwidth_mhz * 1e6}
-        return Network.from_gains(gain, neighbours=self.n_neighbours, seed=int(rng.integers(2**63)), **parts)
-
-
-@dataclass(frozen=True)
-class Measured(GivenGains):
-    """Draws downlink networks from points: a fresh sample of them, and the demands that they lack.
-
-    The levels already include fading, and the strongest cell serves.
-    """
-
-    points: Points
-    n_users: int = None  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        if self.n_users is None:
-            vars(self)["n_users"] = len(self.points)
-        checks.count("n_users", self.n_users, 1, len(self.points))
-        super().__post_init__()
         try:
             check_size(self.n_users, self.n_cells)
         except InputError as error:
@@ -99,12 +85,20 @@ class Measured(GivenGains):
         rng, points = np.random.default_rng(rng), self.points
         rows = np.sort(rng.choice(len(points), self.n_users, replace=False))
         drawn, given = self.max_demand_mbps * (1 - rng.random(self.n_users)), points.demand_mbps[rows]
+        bandwidth = self.bandwidth_mhz * 1e6
         # With received levels the transmit power cancels out; the default keeps the gains realistic.
-        psd = watts(self.radio.macro.power_dbm) / (self.bandwidth_mhz * 1e6)
+        psd = watts(self.radio.macro.power_dbm) / bandwidth
         gain = points.dense(rows)
         gain *= from_db(-self.penetration_loss_db) / (psd if points.received else 1)
-        names = points.user_ids and [points.user_ids[row] for row in rows.tolist()]
-        geometry = None if points.xy_m is None else Geometry(points.xy_m[rows])
-        parts = {"geometry": geometry, "user_ids": names, "cell_ids": points.cell_ids}
-        demand = 1e6 * np.where(np.isnan(given), drawn, given)
-        return self._network(gain, rng, psd=psd, demand=demand, **parts)
+        return Network.from_gains(
+            gain,
+            psd=psd,
+            noise=self.radio.user_noise,
+            demand=1e6 * np.where(np.isnan(given), drawn, given),
+            bandwidth=bandwidth,
+            neighbours=self.n_neighbours,
+            geometry=None if points.xy_m is None else Geometry(points.xy_m[rows]),
+            user_ids=points.user_ids and [points.user_ids[row] for row in rows.tolist()],
+            cell_ids=points.cell_ids,
+            seed=int(rng.integers(2**63)),
+        )

@@ -32,5 +32,5 @@ OFFICE = {"preset": "office", "load_mbps": 0.6}
 register_variant("CoordinatedMuting-Office-v1", COORDINATED_V1, **OFFICE)
 # Four cells, on which one agent with a stock network learns.
 _GRID = {"columns": 2, "rows": 2}
-SMALL = OFFICE | {"layout": _GRID, "n_users": 20, "subbands": 2, "load_mbps": 7.0}
+SMALL = {"preset": "office", "layout": _GRID, "n_users": 20, "subbands": 2, "load_mbps": 7.0}
 register_variant("CoordinatedMuting-Small-v0", COORDINATED, **SMALL, reward="delay", observer="centred")
