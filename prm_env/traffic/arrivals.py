@@ -5,12 +5,14 @@ A flow is a user in one direction. With K users, flow k is user k's downlink and
 
 import math
 import warnings
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from prm_env import checks
-from prm_env.checks import Floats
+from prm_env.checks import Floats, Rng
 from prm_env.errors import InputError
 from prm_env.traffic.config import MAX_FILES, TrafficConfig
 from prm_env.traffic.files import Files
@@ -19,9 +21,7 @@ BURST_FILES_PER_S = 2.0
 _COLUMNS = ["arrival_s", "user", "bits"]
 
 
-def poisson_files(
-    traffic: TrafficConfig, n_users: int, rng: np.random.Generator, weights: Floats | None = None
-) -> Floats:
+def poisson_files(traffic: TrafficConfig, n_users: int, rng: Rng, weights: Floats | None = None) -> Floats:
     """FTP model 3: one Poisson process, dealt to the flows in proportion to their `weights`.
 
     A longer episode begins with the same files, and a higher load brings the same files sooner. The files
@@ -48,7 +48,7 @@ def poisson_files(
     return np.column_stack([arrival, flow, np.full(len(draws), traffic.file_bits)])
 
 
-def _poisson(rate: float, seconds: float, rng: np.random.Generator) -> Floats:
+def _poisson(rate: float, seconds: float, rng: Rng) -> Floats:
     """(F, 2) the times of a Poisson process, each with a uniform number."""
     expected, draws = rate * seconds, np.empty((0, 2))
     while expected:
@@ -59,7 +59,7 @@ def _poisson(rate: float, seconds: float, rng: np.random.Generator) -> Floats:
     return draws
 
 
-def _bursts(rate: float, seconds: float, burst_s: float, rng: np.random.Generator) -> Floats:
+def _bursts(rate: float, seconds: float, burst_s: float, rng: Rng) -> Floats:
     """As `_poisson`, for bursts that begin at random and last an exponential time. A burst has one number."""
     under_way = rate / BURST_FILES_PER_S  # on average, and so at time 0 too
     starts = np.append(np.zeros(rng.poisson(under_way)), _poisson(under_way / burst_s, seconds, rng)[:, 0])
@@ -111,3 +111,26 @@ def checked_trace(files: Any, traffic: TrafficConfig, n_users: int) -> Floats:
     rows = np.column_stack([arrival, user + n_users * uplink, bits])
     rows = rows[arrival < traffic.seconds + traffic.cooldown_s]
     return rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def traffic_of_trace(
+    files: Any, traffic: TrafficConfig, n_users: int, stated: Collection[str]
+) -> TrafficConfig:
+    """The traffic with the trace's mean load, file size and uplink share, but for the `stated` fields.
+
+    A trace that this traffic could have drawn leaves it unchanged. Replaying an episode's files then gives
+    the same episode, unless it has a warm-up, whose files are not among them.
+    """
+    arrival, flow, bits = checked_trace(files, traffic, n_users).T
+    scored = (arrival >= 0) & (arrival < traffic.seconds)
+    flow, bits, user_seconds = flow[scored], bits[scored], n_users * traffic.seconds
+    expected = user_seconds * traffic.load_mbps * 1e6 / traffic.file_bits
+    if (bits == traffic.file_bits).all() and abs(len(bits) - expected) <= 4 * math.sqrt(expected):
+        return traffic
+    found = {"load_mbps": bits.sum() / user_seconds / 1e6}
+    if len(bits):
+        found["file_mb"] = min(max(bits.mean() / 8e6, 1e-6), 1e9)
+    if len(bits) and traffic.duplex:
+        found["uplink_share"] = bits[flow >= n_users].sum() / bits.sum()
+    rounded: Any = {name: float(f"{value:.2g}") for name, value in found.items() if name not in stated}
+    return replace(traffic, **rounded)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from prm_env.checks import Floats
+from prm_env import checks
+from prm_env.checks import Floats, Rng
 from prm_env.errors import InputError
 from prm_env.inputs.generators import chosen, without_fading
 from prm_env.network import Network
@@ -18,7 +19,7 @@ from prm_env.traffic.mobility import Mobility
 
 DEFAULT_GHZ = 2.0  # the carrier of networks that do not state one
 
-Source = Callable[[np.random.Generator], Network]
+Source = Callable[[Rng], Network]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +46,15 @@ class EpisodeInputs:
         same = (fading.starts.shape[1], fading.antennas) == (traffic.subbands, traffic.antennas)
         # Without fading, the fast path reads another table.
         same &= fading.cycles is not None or fading.starts.any() != traffic.ideal_downlink
-        if (
-            not same
-            or not 0
-            <= flows.min(initial=0)
-            <= flows.max(initial=0)
-            < self.network.n_users * traffic.directions
-        ):
+        same &= flows.min(initial=0) >= 0 and flows.max(initial=0) < self.network.n_users * traffic.directions
+        if not same:
             raise InputError(
                 "These inputs were drawn for another TrafficConfig. Call draw_inputs with this one."
             )
 
 
 def draw_inputs(
-    generator: Source,
-    traffic: TrafficConfig,
-    rng: np.random.Generator,
-    network: Any = None,
-    files: Any = None,
+    generator: Source, traffic: TrafficConfig, rng: Rng, network: Any = None, files: Any = None
 ) -> EpisodeInputs:
     """Draw what is not given. Files, fades and movement each have their own random stream.
 
@@ -95,7 +87,7 @@ def draw_inputs(
     return EpisodeInputs(network, rows, fading, mobility, int(entropy[0]) >> 2)
 
 
-def _flow_weights(network: Network, traffic: TrafficConfig, rng: np.random.Generator) -> Floats | None:
+def _flow_weights(network: Network, traffic: TrafficConfig, rng: Rng) -> Floats | None:
     """Each flow's part of the load; None if they are all equal."""
     if not traffic.duplex and not traffic.load_spread_db and network.cell_load is None:
         return None
@@ -106,9 +98,8 @@ def _flow_weights(network: Network, traffic: TrafficConfig, rng: np.random.Gener
     return (shares * weights / weights.sum(axis=1, keepdims=True)).ravel()
 
 
-def _check_network(network: object, traffic: TrafficConfig) -> None:
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a prm_env.Network, not {type(network).__name__}.")
+def _check_network(network: Network, traffic: TrafficConfig) -> None:
+    checks.instance(network, Network)
     if network.per_link:
         raise InputError("Traffic needs (users, cells) gains, and this network has the (K, K) kind.")
     check_directions(network.duplex, traffic)
@@ -116,17 +107,12 @@ def _check_network(network: object, traffic: TrafficConfig) -> None:
 
 def check_directions(duplex: bool, traffic: TrafficConfig) -> None:
     """Refuse networks that have cross links without uplink traffic, or the reverse."""
-    if not traffic.duplex:
-        check_downlink(duplex)
-    elif not duplex:
+    if traffic.duplex and not duplex:
         raise InputError(
             "Uplink traffic needs the cross links between cells and between users, and this network has "
             "none. Use a preset, a site list or a Scenario with duplex=True, or a network with `cross`."
         )
-
-
-def check_downlink(duplex: bool) -> None:
-    if duplex:
+    if duplex and not traffic.duplex:
         raise InputError(
             "This environment simulates the downlink only, and the network is for flexible duplex. "
             "DynamicTDD-v0 simulates both directions."

@@ -1,4 +1,4 @@
-"""What a cell sees under power control."""
+"""What a cell sees under power control, and the observers that a single agent has."""
 
 import math
 from collections.abc import Sequence
@@ -10,12 +10,10 @@ from gymnasium import spaces
 
 from prm_env import checks
 from prm_env.compiler import entry
+from prm_env.envs.coordinated import TrafficGraphObserver
 from prm_env.envs.power.turns import take_turns
-from prm_env.envs.traffic.rate_model import (
-    RateModel,
-    efficiencies_if,
-    predict,
-)
+from prm_env.envs.traffic import CentredObserver, TrafficObserver, TrafficShape
+from prm_env.envs.traffic.rate_model import RateModel, efficiencies_if, predict
 from prm_env.envs.traffic.views import View, cached_per_episode
 from prm_env.errors import InputError
 from prm_env.traffic import TrafficState
@@ -44,9 +42,8 @@ class PowerView(View):
     turns: int = 1
 
     def __post_init__(self) -> None:
-        vars(self).update(
-            values=checks.flag("values", self.values), turns=checks.count("turns", self.turns, 0, 16)
-        )
+        checks.fields(self, checks.flag, values=())
+        checks.fields(self, checks.count, turns=(0, 16))
         if self.turns != 1 and not self.values:
             raise InputError("turns changes only the values, which values=False leaves out.")
 
@@ -92,10 +89,8 @@ def _write_rows(report: Any, inputs: Any, turns: int, rows: Any) -> None:
         rows[cell, 3] = new_files[cell] / (new_files[cell] + 0.1)
         for band in range(bands):
             at = _FIRST_BAND + band * width
-            rows[cell, at], rows[cell, at + 1] = (
-                2 * math.sqrt(p.power[cell, band]) - 1,
-                transmitted[cell, band],
-            )
+            rows[cell, at] = 2 * math.sqrt(p.power[cell, band]) - 1
+            rows[cell, at + 1] = transmitted[cell, band]
             rows[cell, at + 2] /= rows[cell, at + 2] + 2 * max(users, 1)
     if width > _PLAIN:
         values = take_turns(p, WEIGHTING, TERMS, POWERS, turns)
@@ -105,3 +100,24 @@ def _write_rows(report: Any, inputs: Any, turns: int, rows: Any) -> None:
             for level in range(len(POWERS)):
                 rows[cell, at + level] = 2 / (1 + 8 * (best - values[cell, band, level]) / stake) - 1
             rows[cell, at + len(POWERS)] = stake / (stake + 0.1)
+
+
+FEATURES = CentredObserver(PowerView(values=False))
+
+
+@dataclass(frozen=True)
+class PowerGraphObserver(TrafficGraphObserver):
+    """`TrafficGraphObserver` with this environment's `cells`, and without the `gains` from muting."""
+
+    def _cell_spaces(self, shape: TrafficShape) -> dict[str, spaces.Space[Any]]:
+        return {"cells": FEATURES.space(shape)}
+
+    def _cell_parts(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
+        return {"cells": FEATURES(state, shape)}
+
+
+OBSERVERS: dict[str, TrafficObserver] = {
+    "features": FEATURES,
+    "graph": PowerGraphObserver(),
+    "centred": CentredObserver(PowerView()),
+}

@@ -1,4 +1,4 @@
-"""Cell sleep: the single environment and its native vector form."""
+"""Cell sleep: its action and frame, the single environment and its native vector form."""
 
 import warnings
 from collections.abc import Sequence
@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from prm_env.checks import Bools, Floats
+from prm_env.checks import Bools, Floats, Ints
 from prm_env.envs.arguments import Draw, choose_generator
-from prm_env.envs.sleep.frame import SleepFrame
 from prm_env.envs.sleep.problem import sleep_generator
 from prm_env.envs.sleep.score import SleepSimulation, saving
 from prm_env.envs.sleep.view import OBSERVERS, STATUS, SleepView
@@ -20,6 +19,31 @@ from prm_env.traffic import Control, Simulation, TrafficConfig, TrafficState
 from prm_env.traffic.config import REALISTIC
 from prm_env.traffic.control import MODES, OFF
 from prm_env.traffic.features import column_names
+from prm_env.viewer import TrafficFrame
+
+
+@dataclass(frozen=True, eq=False)
+class SleepFrame(TrafficFrame):
+    """A `TrafficFrame` whose `allowed` is (N, 1), each cell's mode, and whose `serving` follows handovers."""
+
+    serving: Ints
+    sheet = "prm_env.envs.sleep.picture:SleepPicture"
+    _KEY = "with their modes"
+
+    def serving_cells(self) -> Ints:
+        return self.serving
+
+    def headline(self) -> str:
+        return f"Mean power {self.figures.mean_power:.3g}. {super().headline()}"
+
+    def caption(self) -> str:
+        counts = np.bincount(self.allowed[:, 0].astype(int), minlength=len(MODES))
+        modes = ", ".join(f"{count} {mode}" for count, mode in zip(counts, MODES, strict=True))
+        moved = np.count_nonzero(self.serving != self.network.serving)
+        return f"{self.queues().sum():,} files wait; cells: {modes}; {moved:,} users have moved"
+
+    def _mark(self, mode: Any) -> str:
+        return f"{MODES[mode]:4}"
 
 
 @dataclass(frozen=True)
@@ -32,9 +56,8 @@ class SleepAction:
         return spaces.MultiDiscrete([len(MODES)] * self.shape.n_cells)
 
     def masks(self, actions: Any, states: Sequence[TrafficState | None]) -> Control:
-        return Control(
-            np.ones((len(actions), 1, self.shape.n_cells, self.shape.subbands), bool), mode=actions
-        )
+        everywhere = np.ones((len(actions), 1, self.shape.n_cells, self.shape.subbands), bool)
+        return Control(everywhere, mode=actions)
 
     def cell_space(self, discrete: bool) -> spaces.Discrete[Any]:
         if not discrete:
@@ -106,9 +129,9 @@ class CellSleepEnv(TrafficEnv):
 
     def _outcomes(self, simulations: Sequence[Any], costs: Floats) -> tuple[Any, Any]:
         rewards, infos = super()._outcomes(simulations, costs)
-        return np.array([*map(_vector, simulations, rewards)]) if hasattr(
-            self, "reward_space"
-        ) else rewards, infos
+        if hasattr(self, "reward_space"):
+            rewards = np.array([*map(_vector, simulations, rewards)])
+        return rewards, infos
 
 
 def _vector(simulation: Any, weighted: float) -> Any:
@@ -125,8 +148,3 @@ class CellSleepVectorEnv(TrafficVectorEnv):
     def action_masks(self) -> Bools:
         """(copies, 4·N) as in `CellSleepEnv`."""
         return np.array(self.call("action_masks"))
-
-    def _make_env(self, arguments: dict[str, Any]) -> TrafficEnv:
-        env = super()._make_env(arguments)
-        vars(self).update({name: vars(env)[name] for name in {"reward_space", "reward_dim"} & set(vars(env))})
-        return env

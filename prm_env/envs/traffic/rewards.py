@@ -18,10 +18,11 @@ from typing import Any
 
 import numpy as np
 
+from prm_env import checks
 from prm_env.checks import Floats
 from prm_env.compiler import entry, inner
 from prm_env.envs.traffic.views import cached_per_episode
-from prm_env.errors import InputError, unknown
+from prm_env.errors import InputError
 from prm_env.kernel.record import Array, Matrix, Record, finder
 from prm_env.network import Network
 from prm_env.traffic import Simulation
@@ -47,8 +48,7 @@ class TrafficReward:
     scope: str
 
     def __post_init__(self) -> None:
-        if not isinstance(self.scope, str) or self.scope not in SCOPES:
-            raise unknown("reward_scope", self.scope, SCOPES)
+        checks.choice("reward_scope", self.scope, SCOPES)
 
     def __call__(self, simulations: Sequence[Any], costs: Floats, n_cells: int) -> tuple[Floats, Floats]:
         """The (n,) team rewards and (n, N) cells' rewards of n episodes that have just played a period.
@@ -111,9 +111,8 @@ class _Memory:
         if network is not self._network:
             self._network, self._record.neighbours[:] = network, network.neighbours
             if kind == _DELAY:
-                self._record.efficiency[:] = (
-                    efficiency(_typical_sinr(network), simulation.traffic.rate_curve) + LEAST_RATE
-                )
+                rates = efficiency(_typical_sinr(network), simulation.traffic.rate_curve)
+                self._record.efficiency[:] = rates + LEAST_RATE
         return simulation.addresses[0], self._record.address
 
 
@@ -177,9 +176,8 @@ def _add_delay(state: SimulatorState, efficiency: Any, rewards: Any) -> None:
             for i in range(state.n_waiting):
                 other = state.waiting[i]
                 if state.serving[other] == scheduler and other != flow:
-                    left = (
-                        state.head_bits[other] + state.bits_behind_head[other] + state.period_bits[other] / 2
-                    )
+                    left = state.head_bits[other] + state.bits_behind_head[other]
+                    left += state.period_bits[other] / 2
                     forwarded += (files + state.queue_length[other]) * (left > work * efficiency[other])
             rewards[scheduler] += forwarded * sent * unit / efficiency[flow]
     for scheduler in range(len(state.file_slots)):
