@@ -1,42 +1,17 @@
 """Benchmarks, figures and the `prm` command."""
 
+import ast
 import sys
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
-if TYPE_CHECKING:
-    from prm_bench.evaluation.benchmarking import benchmark as benchmark
-    from prm_bench.evaluation.export import show as show
-    from prm_bench.evaluation.export import write_report as write_report
-    from prm_bench.evaluation.generalisation import generalisation as generalisation
-    from prm_bench.evaluation.generalisation import training_distribution as training_distribution
-    from prm_bench.evaluation.load_study import load_study as load_study
-    from prm_bench.evaluation.results import Results as Results
-    from prm_bench.evaluation.results import load as load
-    from prm_bench.evaluation.suites import SUITES as SUITES
-    from prm_bench.evaluation.suites import Suite as Suite
-    from prm_bench.evaluation.suites import suite as suite
-    from prm_bench.evaluation.trade_off import trade_off as trade_off
-    from prm_bench.paper.reproduction import reproduce as reproduce
-
-# Loaded on first use, so that `prm --help` waits for neither Numba nor pandas.
-_HOMES = {
-    "SUITES": "evaluation.suites",
-    "Results": "evaluation.results",
-    "Suite": "evaluation.suites",
-    "benchmark": "evaluation.benchmarking",
-    "generalisation": "evaluation.generalisation",
-    "load": "evaluation.results",
-    "load_study": "evaluation.load_study",
-    "reproduce": "paper.reproduction",
-    "show": "evaluation.export",
-    "suite": "evaluation.suites",
-    "trade_off": "evaluation.trade_off",
-    "training_distribution": "evaluation.generalisation",
-    "write_report": "evaluation.export",
-}
-__all__ = list(_HOMES)
+# The stub beside this file lists the public names. They are loaded on first use, so that `prm --help` waits
+# for neither Numba nor pandas.
+_STUB = ast.parse(Path(__file__).with_suffix(".pyi").read_bytes())
+_HOMES = {one.names[0].name: one.module for one in _STUB.body if isinstance(one, ast.ImportFrom)}
+__all__ = sorted(_HOMES)
 
 
 class _AliasesOnDemand:
@@ -57,7 +32,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f"prm_bench.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'prm_bench' has no attribute {name!r}")
-    return getattr(import_module(f"prm_bench.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,22 +1,19 @@
-"""`prm benchmark`: policies on a suite or on one's own scenario, saved as it runs."""
+"""`prm benchmark` and the quicker `prm compare`: policies on a suite or on one's own scenario."""
 
 import contextlib
 import hashlib
-import inspect
 import json
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from prm_baselines.registry import in_all
 from prm_bench.cli import running
 from prm_bench.cli.list import list_
-from prm_bench.cli.scenario import with_options
+from prm_bench.cli.scenario import field_options
 from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation import benchmarking, best_schedules, leaderboard, policies, suites
 from prm_bench.evaluation.benchmarking import DEFAULT_SUITE, default_networks
@@ -28,6 +25,7 @@ from prm_env.inputs import describe
 from prm_env.stored_settings import as_settings
 
 QUICK_PART, QUICK_LEAST = 12, 3
+NETWORKS, AT_USERS, DUPLEX_COST = 10, 200, 8  # of `prm compare`
 FOLDER_NAMING = "0.1.0"  # part of each folder's hash, so a change would hide the stored runs
 
 
@@ -35,29 +33,28 @@ FOLDER_NAMING = "0.1.0"  # part of each folder's hash, so a change would hide th
 class Scoring:
     """The options that `prm benchmark` and `prm compare` share."""
 
-    policy: running.Policies = None
-    skip: running.Skip = None
-    against: running.Against = None
-    networks: running.Networks = None
-    first: running.First = 0
-    toggles: running.Toggles = True
-    observer: Annotated[str, typer.Option(metavar="NAME", help="What your policy sees.")] = "features"
-    replay: running.Replay = False
-    slots: running.Slots = 40
-    optimum: running.Optimum = False
-    proofs: running.Proofs = None
-    minari: Annotated[Path | None, typer.Option(metavar="DIR", help="Also record Minari data sets.")] = None
-    redo: running.Redo = None
-    jobs: running.Jobs = 1
-    ray: running.Ray = None
-    as_json: running.Json = False
+    policy: list[str] | None = None
+    skip: list[str] | None = None
+    against: str | None = None
+    networks: int | None = None
+    first: int = 0
+    toggles: bool = True
+    observer: str = "features"
+    replay: bool = False
+    slots: int = 40
+    optimum: bool = False
+    proofs: int | None = None
+    minari: Path | None = None
+    redo: list[str] | None = None
+    jobs: int = 1
+    ray: str | None = None
+    as_json: bool = False
 
     def run(self, task: Task, split: str, out: Path | None, columns: Sequence[str] = ()) -> None:
         """Play and report, and exit with 1 if an episode failed.
 
         `columns` makes one table of those, followed by the figures on blocks and the means.
         """
-
         specs, against, skip = policies.split(self.policy or ["all"]), self.against, self.skip or ()
         problem, generator = task.problem, task.generator
         idle = {
@@ -92,32 +89,36 @@ class Scoring:
 
             write_report(results, out, against=against, overwrite=True)
             print(f"Rows, tables and plots are in {terminal(out)}", file=sys.stderr)
-        if results.failures:
-            where = (
-                f"The tracebacks are in {out / 'journal.jsonl'}."
-                if out
-                else "--out DIR keeps the tracebacks."
-            )
-            raise InputError(f"{', '.join(results.failures)} failed. {where}")
+        if failed := ", ".join(results.failures):
+            where = out and f"The tracebacks are in {out / 'journal.jsonl'}"
+            raise InputError(f"{failed} failed. {where or '--out DIR keeps the tracebacks'}.")
         if not results.n_scored:
             raise InputError("No file arrived in any episode. Raise --load or --seconds.")
 
 
-def scoring_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    return with_options(command, "scoring", [*inspect.signature(Scoring).parameters.values()], Scoring)
+@task_options()
+@field_options("scoring", Scoring)
+def compare(
+    options: TaskOptions, scoring: Scoring, split: str = "validation", out: Path | None = None
+) -> None:
+    """Compare policies quickly, on 10 networks of a scenario; on fewer if they are large or duplex."""
+    task = options.task(toggles=scoring.toggles)
+    if scoring.networks is None:
+        one = task.generator
+        cost = (one.n_users / AT_USERS) ** 2 * (DUPLEX_COST if one.duplex else 1) if one else 1
+        scoring.networks = min(NETWORKS, max(QUICK_LEAST, round(NETWORKS / cost)))
+    scoring.run(task, split, out, ["gain", *["ratio", "wins"] * bool(scoring.against)])
 
 
 @task_options()
-@scoring_options
+@field_options("scoring", Scoring)
 def benchmark(
     options: TaskOptions,
     scoring: Scoring,
-    list_suites: Annotated[bool, typer.Option("--list", help="As prm list suites.")] = False,
-    quick: Annotated[
-        bool, typer.Option("--quick", help="A twelfth of the networks; saved only with --out.")
-    ] = False,
-    split: running.Split = "test",
-    out: running.Out = None,
+    list_suites: bool = False,
+    quick: bool = False,
+    split: str = "test",
+    out: Path | None = None,
 ) -> None:
     """Compare policies on fixed networks, with intervals and cost. The same command resumes a run."""
     if list_suites:
@@ -131,13 +132,9 @@ def benchmark(
     elif quick and out:
         warnings.warn("Beside --networks and --out, --quick changes nothing.", stacklevel=1)
     if out is None and not quick:
-        named = {
-            "networks": scoring.networks,
-            "split": split,
-            "first": scoring.first,
-            "toggles": task.toggles,
-        }
-        named |= {"replay": scoring.replay or scoring.optimum, "slots": scoring.slots}
+        named = {"networks": scoring.networks, "split": split, "first": scoring.first}
+        named |= {"toggles": task.toggles, "replay": scoring.replay or scoring.optimum}
+        named["slots"] = scoring.slots
         out = default_folder("", task, options.problem, named)
     scoring.run(task, split, out)
 

@@ -4,28 +4,20 @@ import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
-from prm_bench.cli.running import Json, Overwrite, file
 from prm_bench.evaluation import calibration
+from prm_bench.output import drawing
 from prm_bench.output.text import terminal
 from prm_env.atomic import atomic_path
 from prm_env.viewer import check_picture_path
 
 
 def calibrate(
-    networks: Annotated[
-        int, typer.Option(min=1, max=10_000, metavar="N", help="Networks of 570 users, for each preset.")
-    ] = 200,
-    plot: Annotated[Path | None, file("Draw the distributions: .png, .svg, .pdf or .jpg.")] = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
+    networks: int = 200, plot: Path | None = None, overwrite: bool = False, as_json: bool = False
 ) -> None:
     """Compare the presets uma and umi with the companies' results in 3GPP's calibration."""
-    from prm_bench.output import drawing
-
     if plot:
         check_picture_path(plot, overwrite=overwrite)
     samples = calibration.sample(networks)

@@ -3,13 +3,12 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 import prm_env
-from prm_bench.cli.running import Json, Overwrite, checked_paths, file, show_notes
+from prm_bench.cli.running import checked_paths, show_notes
 from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation.task import Task
 from prm_bench.output.text import terminal
@@ -25,12 +24,12 @@ _TRAFFIC = "{files:,} files of {bits:,.0f} bits in {seconds:g} s"
 @task_options()
 def inspect(
     options: TaskOptions,
-    seed: Annotated[int, typer.Option(min=0, help="Which network to draw.")] = 0,
-    plot: Annotated[Path | None, file("Draw the map.")] = None,
-    save: Annotated[Path | None, file("Save the network for --network.")] = None,
-    write_config: Annotated[Path | None, file("Write the scenario and columns for --config.")] = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
+    seed: int = 0,
+    plot: Path | None = None,
+    save: Path | None = None,
+    write_config: Path | None = None,
+    overwrite: bool = False,
+    as_json: bool = False,
 ) -> None:
     """Show what was understood of a task and its files, and draw its map."""
     targets = checked_paths(overwrite, (plot, files.PICTURE_SUFFIXES), (save, ()), (write_config, ()))
@@ -65,9 +64,8 @@ def _episode(task: Task, seed: int) -> tuple[Network, dict[str, Any] | None]:
     """The network at the start of this seed's episode, and its traffic with the number of files."""
     if (traffic := task.traffic) is None:
         return task.generator(seed), None
-    inputs = draw_inputs(
-        task.generator, traffic, np.random.default_rng(seed), files=task.arguments.get("files")
-    )
+    rng, trace = np.random.default_rng(seed), task.arguments.get("files")
+    inputs = draw_inputs(task.generator, traffic, rng, files=trace)
     scored = inputs.files[(inputs.files[:, 0] >= 0) & (inputs.files[:, 0] < traffic.seconds)]
     return inputs.network, as_settings(traffic) | {"files": len(scored), "bits": float(scored[:, 2].sum())}
 

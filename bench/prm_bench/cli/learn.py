@@ -19,30 +19,26 @@ from prm_bench.learning.runs import learning_curves
 from prm_bench.output.text import terminal
 from prm_env import InputError
 
+_ALGORITHM = typer.Option("--algorithm", "-a", metavar="NAME", help=f"{', '.join(ALGORITHMS)}. Repeatable.")
+
 
 @task_options()
 def learn(
     options: TaskOptions,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Save or resume here.")],
-    environment: Annotated[str | None, typer.Argument(metavar="ID", help="Short for --problem ID.")] = None,
-    algorithm: Annotated[
-        list[str] | None,
-        typer.Option("--algorithm", "-a", metavar="NAME", help=f"{', '.join(ALGORITHMS)}. Repeatable."),
-    ] = None,
-    policy: Annotated[
-        list[str] | None,
-        typer.Option("--policy", "-p", metavar="NAME", help="A line to compare with. Repeatable."),
-    ] = None,
-    seeds: Annotated[int, typer.Option(metavar="N", help="Training runs of each algorithm.")] = 3,
-    steps: Annotated[int | None, typer.Option(metavar="N", help="Instead of each recipe's own.")] = None,
-    points: Annotated[int, typer.Option(metavar="N", help="How often a run is scored.")] = 5,
-    networks: running.Networks = 20,
-    split: running.Split = "test",
-    redo: running.Redo = None,
-    jobs: running.Jobs = 1,
-    ray: running.Ray = None,
-    toggles: running.Toggles = True,
-    as_json: running.Json = False,
+    out: Path,
+    environment: str | None = None,
+    algorithm: Annotated[list[str] | None, _ALGORITHM] = None,
+    policy: list[str] | None = None,
+    seeds: int = 3,
+    steps: int | None = None,
+    points: int = 5,
+    networks: int | None = 20,
+    split: str = "test",
+    redo: list[str] | None = None,
+    jobs: int = 1,
+    ray: str | None = None,
+    toggles: bool = True,
+    as_json: bool = False,
 ) -> None:
     """Train stock algorithms with their tuned settings, and draw their curves. The same command resumes."""
     if not find_spec("sb3_contrib"):

@@ -1,9 +1,6 @@
 """`prm list`: the names that --problem, --suite and --policy take."""
 
-from typing import Annotated
-
 import gymnasium
-import typer
 
 import prm_agents
 import prm_baselines
@@ -15,9 +12,7 @@ from prm_env.errors import unknown
 KINDS = ("ids", "suites", "policies")
 
 
-def list_(
-    kind: Annotated[str | None, typer.Argument(metavar="[ids|suites|policies]", help="Only these.")] = None,
-) -> None:
+def list_(kind: str | None = None) -> None:
     """List the environment IDs, the suites and the policies."""
     if kind not in (None, *KINDS):
         raise unknown("kind of name", kind, KINDS)
@@ -26,12 +21,11 @@ def list_(
 
 
 def table(kind: str) -> Table:
-
     if kind == "ids":
-        specs = [one for one in gymnasium.registry.values() if str(one.entry_point).startswith("prm_env")]
         rows = [
             [one.id, find_problem(one.id).name, ", ".join(f"{k}={v}" for k, v in one.kwargs.items())]
-            for one in specs
+            for one in gymnasium.registry.values()
+            if str(one.entry_point).startswith("prm_env")
         ]
         return Table("Environment IDs", ["ID", "Problem", "Registered arguments"], rows, labels=3)
     if kind == "suites":
@@ -43,6 +37,5 @@ def table(kind: str) -> Table:
         [name, one.reference, ", ".join(prm_baselines.names(one)), ", ".join(prm_agents.names(one))]
         for name, one in problems().items()
     ]
-    return Table(
-        "Policies", ["Problem", "Reference", "Baselines", "Agents (agent is the first)"], rows, labels=4
-    )
+    header = ["Problem", "Reference", "Baselines", "Agents (agent is the first)"]
+    return Table("Policies", header, rows, labels=4)

@@ -3,16 +3,22 @@
 import ast
 import os
 import sys
+import tomllib
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from importlib import import_module, metadata
+from importlib import metadata
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
+
+from prm_bench.cli.scenario import declared
+
+_TABLES = tomllib.loads(Path(__file__).with_name("commands.toml").read_text("utf-8"))
 
 
 class _BareFlags:
@@ -39,37 +45,22 @@ class _Group(_BareFlags, TyperGroup):
 app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
-def register(name: str) -> None:
-    """Add `prm NAME`: the function of that name in the module cli/`name`.py.
-
-    That takes a second to import, so `prm --help` lists a stand-in with the same docstring.
-    """
-    tree = ast.parse(Path(__file__).with_name(f"{name.replace('-', '_')}.py").read_bytes())
-    functions = {one.name.rstrip("_"): one for one in tree.body if isinstance(one, ast.FunctionDef)}
-    app.command(name, help=ast.get_docstring(functions[name.replace("-", "_")]))(lambda: None)
-
-
 @cache
 def _whole_command(name: str) -> Any:
-    members = vars(import_module(f"prm_bench.cli.{(python_name := name.replace('-', '_'))}"))
+    function = resolve_name(f"prm_bench.cli.{_TABLES['commands'][name]}")
     single = typer.Typer(add_completion=False)
-    single.command(name, cls=_Command)(members.get(python_name) or members[f"{python_name}_"])
+    single.command(name, cls=_Command)(declared(function, _TABLES["shared"] | _TABLES.get(name, {})))
     return typer.main.get_command(single)
 
 
-_PLAYING = (
-    "solve",
-    "simulate",
-    "inspect",
-    "compare",
-    "benchmark",
-    "load-study",
-    "trade-off",
-    "generalise",
-    "tune",
-)
-for _name in ("list", *_PLAYING, "report", "learn", "train", "reproduce", "calibrate", "speed"):
-    register(_name)
+def _docstring(module: str, function: str) -> str | None:
+    body = ast.parse(Path(__file__).with_name(f"{module}.py").read_bytes()).body
+    return {one.name: ast.get_docstring(one) for one in body if isinstance(one, ast.FunctionDef)}[function]
+
+
+# A command takes a second to import, so `prm --help` lists a stand-in with the same docstring.
+for _name, _home in _TABLES["commands"].items():
+    app.command(_name, help=_docstring(*_home.split(":")))(lambda: None)
 
 
 def _show_version(wanted: bool) -> None:
@@ -78,12 +69,11 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = typer.Option("--version", callback=_show_version, help="Print the version.")
+
+
 @app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
-) -> None:
+def _root(version: Annotated[bool, _VERSION] = False) -> None:
     """Partial resource muting in cellular networks."""
 
 

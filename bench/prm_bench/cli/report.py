@@ -3,11 +3,7 @@
 import json
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from prm_bench.cli import running
 from prm_bench.evaluation import assumptions, leaderboard
 from prm_bench.evaluation.results import load
 from prm_bench.output import text
@@ -22,35 +18,22 @@ class Format(StrEnum):
 
 
 def report(
-    runs: Annotated[
-        list[Path], typer.Argument(metavar="DIR", help="The folder of a benchmark, finished or not.")
-    ],
-    against: running.Against = None,
-    pairs: Annotated[
-        str | None, typer.Option(metavar="POLICY", help="Compare this policy with each of the others.")
-    ] = None,
-    columns: Annotated[
-        str | None, typer.Option(metavar="A,B,...", help="One table of these, such as gain,gap,calls,time.")
-    ] = None,
-    over: Annotated[
-        str | None, typer.Option(metavar="SETTING", help="Several folders: the score against this setting.")
-    ] = None,
-    form: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TEXT,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Also write rows, tables and plots.")
-    ] = None,
-    overwrite: running.Overwrite = False,
+    runs: list[Path],
+    against: str | None = None,
+    pairs: str | None = None,
+    columns: str | None = None,
+    over: str | None = None,
+    form: Format = Format.TEXT,
+    out: Path | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Show a stored benchmark again, against any policy, without playing an episode."""
     if pairs and (columns or against or form is Format.JSON):
         raise InputError("--pairs makes a table of its own: drop --columns, --against and --format json.")
+    if over and (pairs or columns or against or form is Format.JSON):
+        raise InputError("--over makes its own table: drop --pairs, --columns, --against and --format json.")
     if over:
-        if pairs or columns or against or form is Format.JSON:
-            raise InputError(
-                "--over makes its own table: drop --pairs, --columns, --against and --format json."
-            )
-        _report_sweep(runs, over, form, out, overwrite)
-        return
+        return _report_sweep(runs, over, form, out, overwrite)
     if len(runs) > 1:
         raise InputError("Give one folder, or say with --over SETTING what differs between them.")
     results = load(runs[0])

@@ -1,13 +1,12 @@
-"""The options of the commands that play episodes, and how they show progress."""
+"""What the commands share while they run: checking the files to write, and showing notes and progress."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import Any, TextIO
 
-import typer
 from rich.console import Console
 
 from prm_bench.output.text import terminal
@@ -16,54 +15,6 @@ from prm_env.atomic import check_target
 from prm_env.viewer import check_picture_path
 
 _SECONDS_BETWEEN_LINES = 10
-
-Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Worker processes; -1 for every core.")]
-Ray = Annotated[
-    str | None, typer.Option("--ray", metavar="ADDRESS", help="Run on this Ray cluster: HOST:PORT or auto.")
-]
-Redo = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="Discard these stored results first. Repeatable.")
-]
-OnePolicy = Annotated[
-    str,
-    typer.Option(
-        "--policy",
-        "-p",
-        metavar="NAME[,OPTION=VALUE]",
-        help="A baseline, agent, a trained agent's path, or module:name.",
-    ),
-]
-Policies = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--policy",
-        "--policies",
-        "-p",
-        metavar="NAME[,OPTION=VALUE]",
-        help="A baseline, agent, a trained agent's path, module:name, or all. Repeatable.",
-    ),
-]
-Skip = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave this policy out. Repeatable.")]
-Networks = Annotated[int | None, typer.Option("--networks", "-n", metavar="N", help="How many networks.")]
-Split = Annotated[str, typer.Option(metavar="train|validation|test", help="Where the seeds come from.")]
-First = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Start at the split's Nth seed.")]
-Toggles = Annotated[bool, typer.Option("--toggles/--no-toggles", help="Duplex: allow changes of direction.")]
-Replay = Annotated[bool, typer.Option("--replay", help="Also replay each result on resource blocks.")]
-Optimum = Annotated[bool, typer.Option("--optimum", help="Replay, and compare with the best schedule.")]
-Proofs = Annotated[
-    int | None, typer.Option(metavar="N", help="Networks on which --optimum proves its bound.")
-]
-Slots = Annotated[int, typer.Option(metavar="N", help="Slots for --replay; more if too few.")]
-Against = Annotated[
-    str | None, typer.Option(metavar="POLICY", help="The rival for ratios and wins: successive, or central.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save or resume here: a folder in results/.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
-
-
-def file(text: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar="FILE", help=text, rich_help_panel=panel)
 
 
 def checked_paths(overwrite: bool, *wanted: tuple[Path | None, Sequence[str]]) -> list[Path]:

@@ -1,4 +1,4 @@
-"""The options that describe networks, and how a group of options joins a command."""
+"""The options that describe networks, and how options join a command."""
 
 import functools
 import inspect
@@ -38,10 +38,29 @@ def with_options(
         return command(**{name: collected}, **arguments)
 
     own = [one for one in inspect.signature(command).parameters.values() if one.name != name]
-    listed = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *options)]
-    vars(wrapper)["__signature__"] = inspect.Signature(listed)
-    wrapper.__annotations__ = {one.name: one.annotation for one in listed}
-    return wrapper
+    return _signed(wrapper, [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *options)])
+
+
+def declared(command: Callable[..., Any], entries: Mapping[str, Any]) -> Callable[..., Any]:
+    """Give a command's parameters their flags and help from these entries of `commands.toml`."""
+    listed = dict(inspect.signature(command).parameters)
+    for name in listed.keys() & entries.keys():
+        keywords = dict(entries[name])
+        kind = typer.Argument if keywords.pop("argument", False) else typer.Option
+        option = kind(*keywords.pop("flags", ()), **keywords)
+        listed[name] = listed[name].replace(annotation=Annotated[listed[name].annotation, option])
+    return _signed(command, list(listed.values()))
+
+
+def _signed(command: Callable[..., Any], listed: Sequence[inspect.Parameter]) -> Callable[..., Any]:
+    vars(command)["__signature__"] = inspect.Signature(listed)
+    command.__annotations__ = {one.name: one.annotation for one in listed}
+    return command
+
+
+def field_options(name: str, kind: type) -> Callable[[Any], Any]:
+    """Gives a command the fields of a dataclass as options. Its argument `name` gets the instance."""
+    return lambda command: with_options(command, name, [*inspect.signature(kind).parameters.values()], kind)
 
 
 def parameters(panels: Mapping[str, Sequence[Row]]) -> list[inspect.Parameter]:

@@ -4,12 +4,10 @@ import json
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import prm_baselines
-from prm_bench.cli.running import Json, OnePolicy, Overwrite, checked_paths, file, progress, show_notes
+from prm_bench.cli.running import checked_paths, progress, show_notes
 from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation import assumptions
 from prm_bench.evaluation.task import under_traffic
@@ -25,21 +23,20 @@ VERSION = 1
 @task_options()
 def simulate(
     options: TaskOptions,
-    policy: OnePolicy = "central",
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Which network, files and fades.")] = 0,
-    as_json: Json = False,
-    plot: Annotated[Path | None, file("Draw the episode's end: .png, .svg, .pdf or .jpg.")] = None,
-    gif: Annotated[Path | None, file("Animate the episode.")] = None,
-    files: Annotated[Path | None, file("Write every file's arrival, finish and delay: .csv.")] = None,
-    overwrite: Overwrite = False,
+    policy: str = "central",
+    seed: int = 0,
+    as_json: bool = False,
+    plot: Path | None = None,
+    gif: Path | None = None,
+    files: Path | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Play one policy while files come and go, and show their delay beside the reference policy's.
 
     Here --no-fading turns off the fading in time; no fade is ever frozen into the network.
     """
-    paths = checked_paths(
-        overwrite, (plot, viewer.files.PICTURE_SUFFIXES), (gif, [".gif"]), (files, [".csv"])
-    )
+    wanted = (plot, viewer.files.PICTURE_SUFFIXES), (gif, [".gif"]), (files, [".csv"])
+    paths = checked_paths(overwrite, *wanted)
     task = options.task("coordinated", seed=seed)
     name = task.problem.name
     if not under_traffic(task.problem):

@@ -4,15 +4,12 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import prm_baselines
 import prm_env
 from prm_baselines import Episode
 from prm_bench.cli import running
-from prm_bench.cli.running import Json, OnePolicy, Overwrite, Toggles, file
 from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation import assumptions
 from prm_bench.evaluation.task import Task
@@ -25,34 +22,26 @@ from prm_env.allocation.optimal import DEFAULT_WORK
 from prm_env.inputs import describe
 from prm_env.viewer import Frame
 
-DEFAULT_SLOTS, OPTIMUM_SLOTS = 40, 400
-_BLOCKS = "Resource blocks (downlink)"
-_SLOTS = f"Slots in the schedule: {DEFAULT_SLOTS}, or {OPTIMUM_SLOTS} with --optimum."
-_OPTIMUM = "Also find the best schedule and a proven bound. That schedule is written and drawn."
-_WORK = "The optimum's effort, in units of about a second: 10. 0 skips the proof."
-
-
-def _blocks(text: str, *flags: str, **more: Any) -> Any:
-    return typer.Option(*flags, help=text, rich_help_panel=_BLOCKS, **more)
+DEFAULT_SLOTS, OPTIMUM_SLOTS = 40, 400  # the help of --slots repeats them
 
 
 @task_options("Traffic", "Trace")
 def solve(
     options: TaskOptions,
-    policy: OnePolicy = "successive",
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Which network to draw.")] = 0,
-    toggles: Toggles = True,
-    as_json: Json = False,
-    plot: Annotated[Path | None, file("Draw the result: .png, .svg, .pdf or .jpg.")] = None,
-    gif: Annotated[Path | None, file("Animate the episode.")] = None,
-    overwrite: Overwrite = False,
-    replay: Annotated[bool, _blocks("Also report the utility on real blocks.", "--replay")] = False,
-    schedule: Annotated[Path | None, file("Write the schedule and blanking: .csv or .json.", _BLOCKS)] = None,
-    schedule_plot: Annotated[Path | None, file("Draw the schedule.", _BLOCKS)] = None,
-    rebalance: Annotated[bool, _blocks("Write and draw the re-balanced schedule.", "--rebalance")] = False,
-    slots: Annotated[int | None, _blocks(_SLOTS, min=1, metavar="N")] = None,
-    optimum: Annotated[bool, _blocks(_OPTIMUM, "--optimum")] = False,
-    work: Annotated[float | None, _blocks(_WORK, min=0, metavar="UNITS")] = None,
+    policy: str = "successive",
+    seed: int = 0,
+    toggles: bool = True,
+    as_json: bool = False,
+    plot: Path | None = None,
+    gif: Path | None = None,
+    overwrite: bool = False,
+    replay: bool = False,
+    schedule: Path | None = None,
+    schedule_plot: Path | None = None,
+    rebalance: bool = False,
+    slots: int | None = None,
+    optimum: bool = False,
+    work: float | None = None,
 ) -> None:
     """Run one policy on one network, and show whom it mutes and what that gains."""
     pictures = ((path, viewer.files.PICTURE_SUFFIXES) for path in (plot, schedule_plot))
@@ -68,8 +57,7 @@ def solve(
     task = options.task(toggles=toggles)
     if task.problem.name not in ("downlink", "duplex"):
         raise InputError(f"The problem {task.problem.name} is no snapshot. prm simulate plays traffic.")
-    generator = task.generator
-    if on_blocks and generator.duplex:
+    if on_blocks and task.generator.duplex:
         raise InputError(
             "Schedules and their replay are for downlink networks only, not for flexible duplex."
         )
@@ -98,7 +86,8 @@ def solve(
                 frames, gif, overwrite=overwrite, progress=lambda i, n: say(f"Drawing frame {i} of {n}")
             )
     if as_json:
-        print(json.dumps(result | {"notes": task.notes, "scenario": describe(generator)}, allow_nan=False))
+        result |= {"notes": task.notes, "scenario": describe(task.generator)}
+        print(json.dumps(result, allow_nan=False))
         return
     running.show_notes(task)
     print(summary(result), *map(terminal, assumptions.lines(assumed)), sep="\n")

@@ -4,10 +4,9 @@ import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
-from prm_bench.cli.scenario import PANELS, Row, parameters, settings_of, with_options
+from prm_bench.cli.scenario import PANELS, Row, parameters, read_panels, settings_of, with_options
 from prm_bench.evaluation import suites
 from prm_bench.evaluation.policies import keywords, parse_value
 from prm_bench.evaluation.task import Task, resolve_task
@@ -31,26 +30,10 @@ def _traffic_row(name: str) -> Row:
     return name, flag, str, unit.upper(), " ".join((text[:1].upper() + text[1:]).split())
 
 
-_OWN: dict[str, list[Row]] = {
-    "Task": [
-        ("suite", "--suite", str, "NAME", "A suite; prm list names them. Other options change it."),
-        ("problem", "--problem", str, "NAME", "Instead of a suite: a problem, or an environment ID."),
-        ("set", "--set", list[str], "KEY=VALUE", "A keyword of the environment. Repeatable."),
-    ],
-    # --fading is among the scenario's options.
-    "Traffic": [
-        _traffic_row(name)
-        for name in (*(one.name for one in fields(TrafficConfig)), "utilisation", "actions")
-        if name != "fading"
-    ],
-    "Trace": [
-        ("trace", "--trace", Path, "FILE", "Instead of random files: a table of times, users and sizes."),
-        ("trace_columns", "--trace-column", list[str], "ROLE=NAME", "As --column, for --trace."),
-        ("trace_where", "--trace-where", list[str], "COLUMN=VALUE", "As --where, for --trace."),
-        ("trace_sheet", "--trace-sheet", str, "NAME", "As --sheet, for --trace."),
-        ("trace_users", "--trace-user", list[str], "ADDRESS", "A user in a packet capture; * is any text."),
-    ],
-}
+_OWN = read_panels("task.toml")
+# --fading is among the scenario's options.
+_TRAFFIC = [*(one.name for one in fields(TrafficConfig) if one.name != "fading"), "utilisation", "actions"]
+_OWN["Traffic"] += map(_traffic_row, _TRAFFIC)
 
 
 @dataclass

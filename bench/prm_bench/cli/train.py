@@ -8,12 +8,10 @@ from dataclasses import fields, replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from prm_agents.training import settings as known
-from prm_bench.cli.running import Toggles, show_notes
+from prm_bench.cli.running import show_notes
 from prm_bench.cli.scenario import panel_options, read_panels
 from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation.task import POLICY_ARGUMENTS, TRAFFIC, under_traffic
@@ -27,11 +25,7 @@ _INSTALL = 'pip install -c constraints.txt -e ".[agents]"'
 @task_options()
 @panel_options("given", read_panels("train.toml"))
 def train(
-    options: TaskOptions,
-    given: dict[str, Any],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder. The same command resumes it.")],
-    estimates: Annotated[bool, typer.Option(help="Show prices and first-order estimates.")] = True,
-    toggles: Toggles = True,
+    options: TaskOptions, given: dict[str, Any], out: Path, estimates: bool = True, toggles: bool = True
 ) -> None:
     """Train an agent, and keep the one that does best on validation networks."""
     # The two switches count as given only when they are turned off.
