@@ -53,16 +53,14 @@ def lines(block: Mapping[str, Any]) -> list[str]:
         elsewhere = ", which is not this task" * (not one.get("this_task"))
         said = f"Tuned on {one['tuned_on']}{elsewhere}" if "tuned_on" in one else "With stated options"
         groups.setdefault(f"The shipped agent {one['agent']}" if "agent" in one else said, []).append(name)
-    return [f"Assumptions: {'; '.join(facts)}."] * bool(facts) + [
-        f"{said}: {', '.join(names)}." for said, names in groups.items()
-    ]
+    origins = [f"{said}: {', '.join(names)}." for said, names in groups.items()]
+    return [f"Assumptions: {'; '.join(facts)}.", *origins] if facts else origins
 
 
 def _link_name(link: Any) -> str:
     if isinstance(link, str):
         return link
     name = (own := Link(**link)).nearest_name
-    changed = [
-        f"{key}={one}" for key, one in as_settings(own).items() if one != as_settings(LINKS[name])[key]
-    ]
+    usual = as_settings(LINKS[name])
+    changed = [f"{key}={one}" for key, one in as_settings(own).items() if one != usual[key]]
     return f"{name} with {', '.join(changed)}" if changed else name

@@ -92,9 +92,8 @@ def benchmark(
         warn_of_shared_points(generator)
     enumerated = task.suite and task.suite.optimum
     defaults = suites.default_policies(generator, task.toggles and problem.toggles, enumerated, problem)
-    named, has_all = _named(
-        policies, _without(defaults, split_specs(_listed(skip))), problem.reference, task.policy
-    )
+    defaults = _without(defaults, split_specs(_listed(skip)))
+    named, has_all = _named(policies, defaults, problem.reference, task.policy)
     if skip and not has_all:
         warnings.warn("Without -p all, --skip changes nothing.", stacklevel=2)
     if enumerated and enumerated not in named:
@@ -155,10 +154,8 @@ def _named(
     if isinstance(policies, Mapping):
         entries = [(str(name), policy) for name, policy in policies.items()]
     else:
-        entries = []
-        for one in (
-            [policies] if isinstance(policies, str) or not isinstance(policies, Iterable) else policies
-        ):
+        entries, alone = [], isinstance(policies, str) or not isinstance(policies, Iterable)
+        for one in [policies] if alone else policies:
             if isinstance(one, str):
                 entries += [(spec, spec) for spec in split_specs([one])]
             else:

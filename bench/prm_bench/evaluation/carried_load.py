@@ -33,15 +33,11 @@ def carried_loads(runs: Sequence[Results], column: str, rate_mbps: float) -> Ite
 
     tables = [run.rows.pivot(index="seed", columns="policy", values=column) for run in runs]
     seeds = [seed for seed in runs[0].seeds if all(seed not in run.empty_seeds for run in runs)]
-    samples = {
-        name: [one.reindex(seeds, columns=[name])[name].to_numpy(float) for one in tables]
-        for name in runs[0].policies
-    }
-    found = {
-        name: statistics.bootstrap(load_at, *own)
-        for name, own in samples.items()
-        if seeds and np.isfinite(own).all()
-    }
+    samples, found = {}, {}
+    for name in runs[0].policies:
+        samples[name] = [one.reindex(seeds, columns=[name])[name].to_numpy(float) for one in tables]
+        if seeds and np.isfinite(samples[name]).all():
+            found[name] = statistics.bootstrap(load_at, *samples[name])
     for name, load in found.items():
         row: dict[str, Any] = {"policy": name, "load": None, "ratio": None, "outside": None}
         if not inside(load.value):
@@ -50,7 +46,6 @@ def carried_loads(runs: Sequence[Results], column: str, rate_mbps: float) -> Ite
             row["load"] = load if inside(load.low, load.high) else Estimate(load.value)
         if row["load"] and name != reference and (plain := found.get(reference)) and inside(plain.value):
             ratio = statistics.bootstrap(ratio_at, *samples[name], *samples[reference])
-            row["ratio"] = (
-                ratio if inside(load.low, load.high, plain.low, plain.high) else Estimate(ratio.value)
-            )
+            bounded = inside(load.low, load.high, plain.low, plain.high)
+            row["ratio"] = ratio if bounded else Estimate(ratio.value)
         yield row

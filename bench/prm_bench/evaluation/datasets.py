@@ -59,9 +59,8 @@ def record(
                 rows, origin = run.values(name), _origin(run.settings)
                 origin |= {"seen": seen, "episodes": [row.get("actions") for row in rows.values()]}
                 if len(rows) > (held := _episodes_held(folder / dataset, origin)):
-                    seeds = with_progress(
-                        list(rows)[held:], held, len(rows), progress, f"Recording {dataset}"
-                    )
+                    missing, what = list(rows)[held:], f"Recording {dataset}"
+                    seeds = with_progress(missing, held, len(rows), progress, what)
                     _extend(writer, trials[name], name, seeds, origin, scratch / dataset, folder / dataset)
         finally:
             writer.shutdown(kill_workers=True)
@@ -102,9 +101,8 @@ def _extend(
     if target.exists():
         shutil.copytree(target, scratch)
     else:
-        spec: Any = gymnasium.make(
-            task.env_id, **task.keywords_of_id() | task.choices(trial.policy)["env_arguments"]
-        ).spec
+        keywords = task.keywords_of_id() | task.choices(trial.policy)["env_arguments"]
+        spec: Any = gymnasium.make(task.env_id, **keywords).spec
         try:
             spec.to_json()
         except (TypeError, ValueError):
@@ -158,11 +156,8 @@ class _Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
 
         actions, observations, rewards, terminations, truncations, infos = zip(*self._steps, strict=True)
         observation, info = self._first
-        kept = [
-            key
-            for key in info
-            if all(np.asarray(one.get(key)).dtype.kind in "biuf" for one in (info, *infos))
-        ]
+        infos = info, *infos
+        kept = [key for key in info if all(np.asarray(one.get(key)).dtype.kind in "biuf" for one in infos)]
         return EpisodeBuffer(
             seed=seed,
             options=self._options or None,
@@ -171,7 +166,7 @@ class _Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
             rewards=list(rewards),
             terminations=list(terminations),
             truncations=list(truncations),
-            infos={key: _stacked([one[key] for one in (info, *infos)]) for key in kept},
+            infos={key: _stacked([one[key] for one in infos]) for key in kept},
         )
 
 

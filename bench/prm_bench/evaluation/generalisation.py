@@ -32,10 +32,11 @@ def shifts(task: Task) -> dict[str, dict[str, Any]]:
     found: dict[str, Any] = {"none": {}}
     for name, factors in _PROTOCOL["factors"].items():
         found[name] = {key: _times(task.traffic, key, by) for key, by in factors.items()}
-    own = [one for one in _PROTOCOL["networks"] if task.suite and task.suite.name in one["suites"]]
-    return (
-        found | {"bursts": _PROTOCOL["bursts"]} | {key: one[key] for one in own for key in ("layout", "size")}
-    )
+    found["bursts"] = _PROTOCOL["bursts"]
+    for one in _PROTOCOL["networks"]:
+        if task.suite and task.suite.name in one["suites"]:
+            found |= {"layout": one["layout"], "size": one["size"]}
+    return found
 
 
 def _times(traffic: Any, name: str, factor: float) -> float:
@@ -59,14 +60,11 @@ class Generalisation:
     @cached_property
     def ratios(self) -> dict[str, dict[str, Any]]:
         """By shift and policy, its score over `central`'s. One that failed on any network is left out."""
-        return {
-            shift: {
-                name: pair.ratio
-                for name in study.whole_runs(run)
-                if name != RIVAL and (pair := run.compare(name, RIVAL))
-            }
-            for shift, run in self.runs.items()
-        }
+        found = {}
+        for shift, run in self.runs.items():
+            pairs = {name: run.compare(name, RIVAL) for name in study.whole_runs(run) if name != RIVAL}
+            found[shift] = {name: pair.ratio for name, pair in pairs.items() if pair}
+        return found
 
     def tables(self) -> list[Table]:
         first = self.runs["none"]
@@ -81,27 +79,19 @@ class Generalisation:
     def remarks(self) -> list[str]:
         """What each shift is, and why the table may mislead."""
         runs = {f"Shift {shift}": run for shift, run in self.runs.items()}
-        tuned = {
-            f"{RIVAL} at {shift}": run.record.series[RIVAL].get("about") for shift, run in self.runs.items()
-        }
-        assumed = leaderboard.assumed(self.runs["none"]) | {
-            "policies": {k: one for k, one in tuned.items() if one}
-        }
-        played = [
-            f"{name}: {leaderboard.task_title(run.settings, run.problem)}." for name, run in runs.items()
-        ]
-        absent = ["The shifts of layout and size are defined for the protocol's suites only."] * (
-            "size" not in self.runs
-        )
-        return [*played[1:], *absent, *study.remarks_on(runs, assumed)]
+        about = {f"{RIVAL} at {k}": run.record.series[RIVAL].get("about") for k, run in self.runs.items()}
+        tuned = {"policies": {name: one for name, one in about.items() if one}}
+        _, *lines = (f"{k}: {leaderboard.task_title(run.settings, run.problem)}." for k, run in runs.items())
+        if "size" not in self.runs:
+            lines.append("The shifts of layout and size are defined for the protocol's suites only.")
+        return lines + study.remarks_on(runs, leaderboard.assumed(self.runs["none"]) | tuned)
 
     def records(self) -> list[dict[str, Any]]:
-        rows = (
-            {"shift": shift, "policy": name, "ratio": one}
+        return [
+            study.plain({"shift": shift, "policy": name, "ratio": one}, ["ratio"])
             for shift, own in self.ratios.items()
             for name, one in own.items()
-        )
-        return [study.plain(row, ["ratio"]) for row in rows]
+        ]
 
     def as_json(self) -> dict[str, Any]:
         return {"version": study.VERSION, "rows": self.records(), "remarks": self.remarks()}
@@ -121,11 +111,8 @@ def generalisation(
     """
     task, folder = _checked(resolve_task(suites.named(suite))), None if out is None else Path(out)
     tests = shifts(task)
-    named = (
-        {**policies, RIVAL: RIVAL}
-        if isinstance(policies, dict)
-        else [*(policies if isinstance(policies, list | tuple) else [policies]), RIVAL]
-    )
+    listed = policies if isinstance(policies, list | tuple) else [policies]
+    named = {**policies, RIVAL: RIVAL} if isinstance(policies, dict) else [*listed, RIVAL]
     study.stored_runs(folder, "shifts", "shift")
 
     def at(shift: str) -> tuple[str, str, Task]:

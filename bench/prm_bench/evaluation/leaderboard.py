@@ -21,8 +21,8 @@ def _ratio(estimate: Estimate | None) -> str:
     return MISSING if estimate is None else f"{estimate:.2f}"
 
 
-def _percent(part: float) -> float:
-    return 100 * part
+def _percent(part: Estimate | None, form: str = ".1f") -> str:
+    return MISSING if part is None else format(part.map(lambda value: 100 * value), form)
 
 
 def _duration(seconds: float | None) -> str:
@@ -54,13 +54,10 @@ def _columns(results: Results, other: str) -> dict[str, Column]:
         "p5": (f"{5 if higher else 95}th percentile", lambda one, _: _ratio(one.fifth_percentile_gain)),
         "replayed": ("Replayed", lambda one, _: _ratio(one.replayed)),
         "rebalanced": ("Re-balanced", lambda one, _: _ratio(one.rebalanced)),
-        "share": (
-            "Of the best, %",
-            lambda one, _: f"{one.share.map(_percent):.1f}" if one.share else MISSING,
-        ),
+        "share": ("Of the best, %", lambda one, _: _percent(one.share)),
         "ratio": (f"× {other}", lambda _, pair: _ratio(pair.ratio if pair else None)),
         "wins": ("Wins", lambda _, pair: f"{pair.wins.value:.0%}" if pair else MISSING),
-        "gap": ("Gap, %", lambda one, _: f"{one.gap.map(_percent):.1f}"),
+        "gap": ("Gap, %", lambda one, _: _percent(one.gap)),
         **{one.name: _mean(one) for one in problem.metrics},
         "decision": ("Decision", lambda one, _: _duration(one.decision_seconds)),
         "time": ("CPU time", lambda one, _: _duration(one.cpu_seconds)),
@@ -72,9 +69,8 @@ def _columns(results: Results, other: str) -> dict[str, Column]:
 
 def block_columns(results: Results) -> list[str]:
     """The columns on resource blocks that this run has: replayed, re-balanced, and share of the best."""
-    return ["replayed", "rebalanced"] * bool(results.settings["slots"]) + ["share"] * (
-        not results.best_schedules.empty
-    )
+    replays = ["replayed", "rebalanced"] if results.settings["slots"] else []
+    return replays if results.best_schedules.empty else [*replays, "share"]
 
 
 def mean_columns(results: Results) -> list[list[str]]:
@@ -115,10 +111,8 @@ def title(results: Results) -> str:
 
 def run_title(settings: dict[str, Any], problem: Problem) -> str:
     count, start = settings["networks"], settings.get("first")
-    after = f", after the first {start:,}" if start else ""
-    return (
-        f"{task_title(settings, problem)}: {count:,} {settings['split']} network{'s' * (count != 1)}{after}"
-    )
+    networks = f"{count:,} {settings['split']} network{'s' * (count != 1)}"
+    return f"{task_title(settings, problem)}: {networks}" + (f", after the first {start:,}" if start else "")
 
 
 def task_title(settings: dict[str, Any], problem: Problem) -> str:
@@ -137,16 +131,14 @@ def task_title(settings: dict[str, Any], problem: Problem) -> str:
 def assumed(results: Results) -> dict[str, Any]:
     plain = results.summaries.get(results.problem.reference)
     use = plain.means.get("utilisation") if plain and results.settings.get("traffic") else None
-    return assumptions.as_json(
-        results.settings, {k: one.get("about") for k, one in results.record.series.items()}, use
-    )
+    policies = {name: one.get("about") for name, one in results.record.series.items()}
+    return assumptions.as_json(results.settings, policies, use)
 
 
 def gain_title(results: Results) -> str:
-    score, reference = results.problem.score, results.problem.reference
-    return (
-        f"Gain over {reference}" if score.better == "higher" else f"{score.heading} over that of {reference}"
-    )
+    score = results.problem.score
+    start = "Gain over" if score.better == "higher" else f"{score.heading} over that of"
+    return f"{start} {results.problem.reference}"
 
 
 def tables(results: Results, against: str | None = None, columns: Sequence[str] = ()) -> list[Table]:
@@ -155,21 +147,14 @@ def tables(results: Results, against: str | None = None, columns: Sequence[str] 
     known = _columns(results, other)
     best = "the best muting set" if results.optimum_known else "the best found"
     # A policy can shorten the mean delay by starving a user, so that stands beside the score.
-    starved = ["starved"] * ("starved" in known)
+    gains = ["gain", "iqm", "p5", *["starved"] * ("starved" in known)]
     layout = {
-        f"{gain_title(results)}: geometric mean, interquartile mean, {known['p5'][0]}": [
-            "gain",
-            "iqm",
-            "p5",
-            *starved,
-        ],
+        f"{gain_title(results)}: geometric mean, interquartile mean, {known['p5'][0]}": gains,
         "Gain on resource blocks": ["gain", *block_columns(results)] if results.settings["slots"] else [],
         f"Against {other}, and the gap to {best}": ["ratio", "wins", "gap"],
-        **{
-            "Means for an episode" + f", part {i + 1}" * bool(i): names
-            for i, names in enumerate(mean_columns(results))
-        },
     }
+    for i, names in enumerate(mean_columns(results)):
+        layout["Means for an episode" + f", part {i + 1}" * bool(i)] = names
     for name in set(columns) - set(known):
         raise unknown("column", name, known)
     if columns:
@@ -199,22 +184,15 @@ def paired_table(results: Results, policy: str) -> Table:
     for other in results.summaries:
         pair, *further = (results.compare(policy, other, measure) for measure in measures)
         if pair and other != policy:
-            wins = f"{pair.wins.map(_percent):.0f}"
-            ratios = (
-                f"{one.ratio:.3f}" + f" on {one.networks}" * (one.networks < pair.networks)
-                if one
-                else MISSING
-                for one in further
-            )
-            rows.append(
-                [other, f"{pair.networks:,}", f"{pair.ratio:.3f}", wins, f"{pair.ties * 100:.0f}", *ratios]
-            )
+            row = [other, f"{pair.networks:,}", f"{pair.ratio:.3f}", _percent(pair.wins, ".0f")]
+            row.append(f"{pair.ties * 100:.0f}")
+            for one in further:
+                fewer = f" on {one.networks}" if one and one.networks < pair.networks else ""
+                row.append(f"{one.ratio:.3f}{fewer}" if one else MISSING)
+            rows.append(row)
     headings = [one.heading for one in measures.values()][1:]
-    return Table(
-        f"{policy} on {title(results)}",
-        ["Against", "Networks", "Ratio", "Wins, %", "Ties, %", *headings],
-        rows,
-    )
+    header = ["Against", "Networks", "Ratio", "Wins, %", "Ties, %", *headings]
+    return Table(f"{policy} on {title(results)}", header, rows)
 
 
 def _label(results: Results, one: Summary) -> str:
@@ -224,9 +202,8 @@ def _label(results: Results, one: Summary) -> str:
 
 def _best_schedules(results: Results) -> dict[str, Any]:
     best, plain = results.best_schedules, results.summaries.get(results.problem.reference)
-    figures: dict[str, Any] = (
-        {"gain": plain.share.map(lambda part: 1 / part)} if plain and plain.share else {}
-    )
+    share = plain.share if plain else None
+    figures: dict[str, Any] = {"gain": share.map(lambda part: 1 / part)} if share else {}
     if len(room := (best["bound"] / best["utility"]).dropna()):
         figures |= {"proofs": len(room), "bound": geometric_mean(room), "loosest_bound": float(room.max())}
     return figures
@@ -243,10 +220,8 @@ def remarks(results: Results) -> list[str]:
         value = f"{_mean(score)[1](plain, None)} {score.unit}".strip()
         lines.append(f"{score.heading} with {plain.policy}: {value}; {score.better} is better.")
     if figures := _best_schedules(results):
-        lines.append(
-            f"The best schedules found give {figures['gain']:.2f} times the re-balanced utility "
-            f"of {results.problem.reference}."
-        )
+        times = f"{figures['gain']:.2f} times the re-balanced utility"
+        lines.append(f"The best schedules found give {times} of {results.problem.reference}.")
     if "bound" in figures:
         lines.append(
             f"On {figures['proofs']} networks it is proven that no schedule exceeds them by more than "
@@ -257,9 +232,8 @@ def remarks(results: Results) -> list[str]:
     for name in results.record.series:
         failed, done = failures.get(name, []), results.record.values(name)
         if failed:
-            lines.append(
-                f"{name} failed on {len(failed)} of {total}. Seed {failed[0].seed}: {failed[0].error}"
-            )
+            first = failed[0]
+            lines.append(f"{name} failed on {len(failed)} of {total}. Seed {first.seed}: {first.error}")
         if left := total - len(failed) - len(done):
             lines.append(f"{name} has yet to play {left} of {total} networks.")
     return lines + [f"Warning on reading the files: {one}" for one in results.settings.get("warnings") or ()]
@@ -300,13 +274,12 @@ def show(results: Results, shown: Sequence[Table]) -> None:
         print(text.terminal(title(results)) + "\n")
     for table in shown:
         table.show()
-    for line in remarks(results):
-        print(text.terminal(line))
+    print(*map(text.terminal, remarks(results)), sep="\n")
 
 
 def as_json(results: Results, against: str | None = None) -> dict[str, Any]:
     """Every figure, with the versions, seeds and settings behind it."""
-    other, policies = rival(results, against), {}
+    other, policies, best = rival(results, against), {}, _best_schedules(results).items()
     for name in dict.fromkeys([*results.summaries, *results.policies]):
         summary, pair = results.summaries.get(name), results.compare(name, other)
         figures: dict[str, Any] = asdict(summary) if summary else {"policy": name, "networks": 0}
@@ -328,9 +301,6 @@ def as_json(results: Results, against: str | None = None) -> dict[str, Any]:
         "platforms": results.record.platforms,
         "against": other,
         "gap_to": "optimum" if results.optimum_known else "best found",
-        "best_schedules": {
-            key: asdict(one) if isinstance(one, Estimate) else one
-            for key, one in _best_schedules(results).items()
-        },
+        "best_schedules": {key: asdict(one) if isinstance(one, Estimate) else one for key, one in best},
         "policies": policies,
     }

@@ -16,7 +16,6 @@ from prm_bench.evaluation import leaderboard, statistics, study, suites
 from prm_bench.evaluation.carried_load import carried_loads
 from prm_bench.evaluation.results import Results
 from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate
-from prm_bench.evaluation.study import VERSION
 from prm_bench.evaluation.task import Task, resolve_task, under_traffic
 from prm_bench.output import drawing
 from prm_bench.output.tables import MISSING, Table
@@ -74,13 +73,12 @@ class LoadStudy:
     def carried(self) -> list[dict[str, Any]]:
         """For each direction and policy, the `load` that keeps `edge_mbps`, and its `ratio`."""
         ways = DIRECTIONS if "uplink_user_throughput_5" in self._first.rows else ("",)
-        return [
-            {"direction": way or "all", **row}
-            for way in (ways if self.edge_mbps else ())
-            for row in carried_loads(
-                [*self.runs.values()], f"{way}_user_throughput_5".lstrip("_"), self.edge_mbps or 0
-            )
-        ]
+        rows = []
+        for way in ways if self.edge_mbps else ():
+            column = f"{way}_user_throughput_5".lstrip("_")
+            loads = carried_loads([*self.runs.values()], column, self.edge_mbps or 0)
+            rows += [{"direction": way or "all", **row} for row in loads]
+        return rows
 
     def assumptions(self) -> dict[str, Any]:
         """As in a benchmark, without the use, which the rows give."""
@@ -91,27 +89,20 @@ class LoadStudy:
         reference, tables = self._first.problem.reference, []
         for direction, rows in self.rows.groupby("direction"):
             for measure in MEASURES:
-                cells = [
-                    [
-                        f"{row.utilisation:.0%}, {row.load_mbps:g} Mbit/s",
-                        row.policy + " *" * bool(row.overloaded),
-                        f"{row.used:.0%}",
-                        format(row.value, measure.form),
-                        format(row.ratio, ".2f") if row.ratio and row.policy != reference else MISSING,
-                    ]
-                    for row in rows[rows["measure"] == measure.name].itertuples()
-                ]
+                cells = []
+                for row in rows[rows["measure"] == measure.name].itertuples():
+                    load = f"{row.utilisation:.0%}, {row.load_mbps:g} Mbit/s"
+                    policy, value = row.policy + " *" * bool(row.overloaded), format(row.value, measure.form)
+                    ratio = format(row.ratio, ".2f") if row.ratio and row.policy != reference else MISSING
+                    cells.append([load, policy, f"{row.used:.0%}", value, ratio])
                 header = ["Use, load a user", "Policy", "Used", measure.unit or "Relative", f"× {reference}"]
                 title = measure.heading + f", {direction}" * bool(direction)
                 tables += [Table(title, header, cells, 2)] * bool(cells)
-        carried = [
-            [
-                *(row["direction"], row["policy"]),
-                format(row["load"], ".2f") if row["load"] else f"{row['outside']} the loads played",
-                format(row["ratio"], ".2f") if row["ratio"] else MISSING,
-            ]
-            for row in self.carried
-        ]
+        carried = []
+        for one in self.carried:
+            load = format(one["load"], ".2f") if one["load"] else f"{one['outside']} the loads played"
+            ratio = format(one["ratio"], ".2f") if one["ratio"] else MISSING
+            carried.append([one["direction"], one["policy"], load, ratio])
         if carried:
             title = f"Load carried at a 5% user throughput of {self.edge_mbps:g} Mbit/s"
             tables.append(Table(title, ["Files", "Policy", "Mbit/s a user", f"× {reference}"], carried, 2))
@@ -119,9 +110,8 @@ class LoadStudy:
 
     def remarks(self) -> list[str]:
         """How to read the tables, and why they may mislead."""
-        lines = study.remarks_on(
-            {f"At {asked:.0%}": run for asked, run in self.runs.items()}, self.assumptions()
-        )
+        runs = {f"At {asked:.0%}": run for asked, run in self.runs.items()}
+        lines = study.remarks_on(runs, self.assumptions())
         if self.rows.get("overloaded", np.zeros(1)).any():
             lines.append("* Overloaded in some episodes: queues kept growing, so there is no steady state.")
         for way, share in self.uncovered_by_direction.items():
@@ -155,12 +145,11 @@ class LoadStudy:
 
     def records(self) -> list[dict[str, Any]]:
         """`rows` as plain values, with each interval's ends under `value_low`, `ratio_high` and so on."""
-        return [
-            _plain(row | {"direction": row["direction"] or "all"}) for row in self.rows.to_dict("records")
-        ]
+        rows = self.rows.to_dict("records")
+        return [_plain(row | {"direction": row["direction"] or "all"}) for row in rows]
 
     def as_json(self) -> dict[str, Any]:
-        found = {"version": VERSION, "rows": self.records(), "uncovered": self.uncovered}
+        found = {"version": study.VERSION, "rows": self.records(), "uncovered": self.uncovered}
         found |= {"uncovered_by_direction": self.uncovered_by_direction, "edge_mbps": self.edge_mbps}
         found |= {"carried": [_plain(row) for row in self.carried], "assumptions": self.assumptions()}
         return found | {"remarks": self.remarks()}
@@ -214,15 +203,10 @@ def load_study(
     stored = study.stored_values(folder, "load", "use", "utilisation")
     if edge_mbps is not None and checks.positive("edge_mbps", edge_mbps) and len({*shares, *stored}) < 2:
         raise InputError("The carried load is interpolated, so --edge-rate needs at least two utilisations.")
-    policies = policies or task.problem.rival or "all"
-    runs = study.play_each(
-        policies, [*stored, *shares], partial(_at, task), folder, networks=networks, **options
-    )
-    seeds, link = (
-        runs[shares[0]].seeds[:COVERAGE_NETWORKS],
-        task.make(load_mbps=0, utilisation=None).traffic.link_model,
-    )
-    lacking = uncovered_flows(task.generator, seeds, link)
+    policies, at = policies or task.problem.rival or "all", partial(_at, task)
+    runs = study.play_each(policies, [*stored, *shares], at, folder, networks=networks, **options)
+    link = task.make(load_mbps=0, utilisation=None).traffic.link_model
+    lacking = uncovered_flows(task.generator, runs[shares[0]].seeds[:COVERAGE_NETWORKS], link)
     by_direction = dict(zip(DIRECTIONS, lacking.mean(axis=1).tolist(), strict=False))
     whole = LoadStudy(dict(sorted(runs.items())), float(lacking.any(axis=0).mean()), by_direction, edge_mbps)
     if folder:
@@ -240,14 +224,11 @@ def uncovered_flows(generator: Any, seeds: Sequence[int], link: Link) -> Bools:
 
 
 def _at(task: Task, share: float) -> tuple[str, str, Task]:
-    arguments = {key: one for key, one in task.arguments.items() if key != "load_mbps"} | {
-        "utilisation": share
-    }
-    suite = task.suite and replace(
-        task.suite, name=f"{task.suite.name} at {share:.0%} use", arguments=arguments
-    )
-    said = f"at a resource use of {share:.0%}", f"use-{100 * share:g}"
-    return *said, replace(task, arguments=arguments, suite=suite)
+    arguments, use = {**task.arguments, "utilisation": share}, f"{share:.0%}"
+    arguments.pop("load_mbps", None)
+    suite = task.suite and replace(task.suite, name=f"{task.suite.name} at {use} use", arguments=arguments)
+    task = replace(task, arguments=arguments, suite=suite)
+    return f"at a resource use of {use}", f"use-{100 * share:g}", task
 
 
 def _rows(asked: float, run: Results) -> Iterator[dict[str, Any]]:
@@ -260,12 +241,9 @@ def _rows(asked: float, run: Results) -> Iterator[dict[str, Any]]:
         for direction, measure in product(("", *DIRECTIONS), MEASURES):
             # A percentile over both directions would hide the weaker one.
             mixed = not direction and measure.name.endswith("_5") and f"uplink_{measure.name}" in own
+            column = f"{direction}_{measure.name}".lstrip("_")
             # Episodes that an earlier release played have no powers.
-            if (
-                (column := f"{direction}_{measure.name}".lstrip("_")) in own
-                and not mixed
-                and own[column].notna().all()
-            ):
+            if column in own and not mixed and own[column].notna().all():
                 estimates = _estimates(measure, own[column], reference[column])
                 yield {"direction": direction, "measure": measure.name, **shared, **estimates}
 

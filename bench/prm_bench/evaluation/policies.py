@@ -146,10 +146,8 @@ def parse_value(text: str) -> Any:
     if text.lower() in ("true", "false"):
         return json.loads(text.lower())
     for kind in (int, float):
-        try:
+        with contextlib.suppress(ValueError):
             return kind(text)
-        except ValueError:
-            continue
     return text
 
 

@@ -209,9 +209,8 @@ class Results:
     def summaries(self) -> dict[str, Summary]:
         """Each policy's summary, the best first. Policies that lack some networks come last."""
         found, sign = filter(None, map(self._summary, self.policies)), _sign(self.problem.score)
-        ranked = sorted(
-            found, key=lambda one: (one.networks < self.n_scored, -sign * round(one.gain.value, 5))
-        )
+        best_first = sorted(found, key=lambda one: -sign * round(one.gain.value, 5))
+        ranked = sorted(best_first, key=lambda one: one.networks < self.n_scored)
         return {one.policy: one for one in ranked}
 
     def _summary(self, policy: str) -> Summary | None:

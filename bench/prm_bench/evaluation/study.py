@@ -72,11 +72,8 @@ def remarks_on(runs: dict[str, Results], assumed: dict[str, Any]) -> list[str]:
 
 def whole_runs(run: Results) -> list[str]:
     """The policies that finished every network. Those that a failing one happened to finish would mislead."""
-    return [
-        name
-        for name in filter(run.summaries.get, run.policies)
-        if run.summaries[name].networks == run.n_scored
-    ]
+    whole = {name for name, one in run.summaries.items() if one.networks == run.n_scored}
+    return [name for name in run.policies if name in whole]
 
 
 def plain(row: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:

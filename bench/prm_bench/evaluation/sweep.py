@@ -27,16 +27,9 @@ class Sweep:
     runs: Sequence[Results] = ()  # in the order of `values`
 
     def table(self) -> Table:
-        rows = [
-            [
-                name,
-                *(
-                    format(line[value], self.score.form) if value in line else MISSING
-                    for value in self.values
-                ),
-            ]
-            for name, line in self.lines.items()
-        ]
+        rows, form = [], self.score.form
+        for name, line in self.lines.items():
+            rows.append([name, *(format(line[at], form) if at in line else MISSING for at in self.values)])
         header = ["Policy", *(f"{value:g}" for value in self.values)]
         return Table(f"{self.score.label}, by {self.setting}", header, rows)
 
@@ -58,9 +51,8 @@ def sweep(runs: Sequence[Results], setting: str) -> Sweep:
             raise unknown("setting", setting, one)
         if not isinstance(one[setting], int | float):
             raise InputError(f"--over needs a number in every run, but {setting} is {one[setting]!r} in one.")
-        if others := [
-            key for key in one | stated[0] if key != setting and one.get(key) != stated[0].get(key)
-        ]:
+        others = [key for key in one | stated[0] if key != setting and one.get(key) != stated[0].get(key)]
+        if others:
             raise InputError(f"The runs must differ in {setting} alone, but {others[0]} differs too.")
     by_value = {one[setting]: run for one, run in zip(stated, runs, strict=True)}
     if len(by_value) < len(runs):

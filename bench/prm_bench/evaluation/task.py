@@ -140,10 +140,8 @@ class Task:
         traffic = as_settings(self.traffic)
         if self.traffic and not self.traffic.sleeps:
             del traffic["energy"]  # it changes no score
-        return {
-            "scenario": self.generator and inputs.describe(self.generator),
-            "traffic": traffic,
-        } | self._variation()
+        scenario = self.generator and inputs.describe(self.generator)
+        return {"scenario": scenario, "traffic": traffic} | self._variation()
 
     def _variation(self) -> dict[str, Any]:
         vary = self.arguments.get("vary") if under_traffic(self.problem) else None
@@ -151,11 +149,10 @@ class Task:
 
     def warn_of_energy(self, reward: Any = None) -> None:
         """For work that reports only the score, and learns from this reward."""
-        counts = reward == "efficiency" or callable(reward) or self.problem.score.name == "weighted_cost"
+        score = self.problem.score.name
+        counts = reward == "efficiency" or callable(reward) or score == "weighted_cost"
         if "energy" in self.stated and not counts:
-            warnings.warn(
-                f"Only {self.problem.score.name} counts here, so energy changes nothing.", stacklevel=3
-            )
+            warnings.warn(f"Only {score} counts here, so energy changes nothing.", stacklevel=3)
 
     def policy(self, given: Any) -> Any:
         """The policy for this problem that a text names, or that an object is. The task must be `checked`.
@@ -166,12 +163,8 @@ class Task:
         if not isinstance(given, str):
             return self._tuned(for_problem(as_policy(given), self.problem.name))
         (name, options), agents = parse(given), prm_agents.names(self.problem)
-        real_link = (
-            self.traffic
-            and (self.traffic.sleeps or not self.traffic.link_model.ideal)
-            and _is_shipped(self.problem)
-        )
-        suite: Any = self.suite or (None if real_link else self.changed_from)
+        real_link = self.traffic and (self.traffic.sleeps or not self.traffic.link_model.ideal)
+        suite: Any = self.suite or (None if real_link and _is_shipped(self.problem) else self.changed_from)
         own = next((one for one in getattr(suite, "tuned", ()) if one.partition(",")[0] == given), None)
         policy = self._tuned(for_problem(resolve(own or given, problem=self.problem), self.problem.name))
         if own:
@@ -194,18 +187,15 @@ class Task:
         """A bare baseline with one set of options for all episodes. Any other policy as it is."""
         if not (self.traffic and "_bare" in getattr(policy, "__dict__", ())):
             return policy
-        policy = copy.copy(policy)
-        chosen = take_tuned_options(
-            policy, self.traffic, without_fading(self.generator)(np.random.default_rng(0))
-        )
+        policy, network = copy.copy(policy), without_fading(self.generator)(np.random.default_rng(0))
+        chosen = take_tuned_options(policy, self.traffic, network)
         name = vars(policy).pop("_bare")[0]
         if chosen and name in chosen.options:
             vars(policy).update(_origin={"tuned_on": chosen.suite}, _options=dict(chosen.options[name]))
-        elif ranges(policy) if is_dataclass(policy) else False:
+        elif is_dataclass(policy) and ranges(policy):
             problem = chosen.problem if chosen else self.problem.name
-            vars(policy)["_origin"] = {
-                "tuned_on": next(k for k, one in SETS.items() if one.defaults and one.problem == problem)
-            }
+            suite = next(key for key, one in SETS.items() if one.defaults and one.problem == problem)
+            vars(policy)["_origin"] = {"tuned_on": suite}
         return policy
 
     def choices(self, policy: Policy) -> dict[str, dict[str, Any]]:
@@ -259,22 +249,15 @@ def resolve_task(
         try:
             generator = make and (build or make)(**getattr(make, "keywords", {}) | settings)
         except InputError as error:
-            if not (
-                inherited := [
-                    key for key in settings if key not in stated and f"setting {key} " in str(error)
-                ]
-            ):
+            inherited = [key for key in settings if key not in stated and f"setting {key} " in str(error)]
+            if not inherited:
                 raise
             source = f"{suite.name if suite else variant} sets {inherited[0]}, which rules these options out"
-            raise InputError(
-                f"{source}. Use --problem {found.name if found else 'downlink'} instead."
-            ) from None
+            instead = found.name if found else "downlink"
+            raise InputError(f"{source}. Use --problem {instead} instead.") from None
     elif settings:
-        raise InputError(
-            f"The networks are set twice: by generator, and by {', '.join(settings)}"
-            + f" of {variant} or the arguments" * bool(variant)
-            + ". Leave one out."
-        )
+        source = ", ".join(settings) + (f" of {variant} or the arguments" if variant else "")
+        raise InputError(f"The networks are set twice: by generator, and by {source}. Leave one out.")
     elif not all(hasattr(generator, name) for name in ("n_users", "n_cells", "duplex")):
         raise InputError("generator must have n_users, n_cells and duplex, as make_generator's have.")
     found = found or find_problem(generator)
@@ -293,10 +276,8 @@ def resolve_task(
     idle = [f"Under traffic, {key}" for key in _SNAPSHOT_ONLY if key in settings and under_traffic(found)]
     if not (task.toggles or found.toggles):
         idle.append(f"Since {found.name} has no toggles, --no-toggles")
-    if (
-        "receiver" in stated
-        and arguments.get("antennas", getattr(found.env_class(), "defaults", {}).get("antennas", 1)) == 1
-    ):
+    usual = getattr(found.env_class(), "defaults", {})
+    if "receiver" in stated and arguments.get("antennas", usual.get("antennas", 1)) == 1:
         idle.append("With one antenna, --receiver")
     if (trace or "files" in arguments) and "cell_load" in settings | config_settings(settings):
         idle.append("Since the trace gives the files, --cell-load")
@@ -338,9 +319,8 @@ def split_keywords(
     overridden |= set(plain_variation(keywords.get("vary")) if has_traffic else ())
 
     def split(given: Mapping[str, Any]) -> list[dict[str, Any]]:
-        return [
-            {key: one for key, one in given.items() if (key in scenario) == side} for side in (True, False)
-        ]
+        of_networks = {key: one for key, one in given.items() if key in scenario}
+        return [of_networks, {key: one for key, one in given.items() if key not in scenario}]
 
     defaults = (suite.settings, suite.arguments) if suite else split(registered)
     settings, arguments = (

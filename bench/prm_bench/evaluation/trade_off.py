@@ -44,47 +44,30 @@ class TradeOff:
     @cached_property
     def within(self) -> dict[str, dict[float, Estimate]]:
         """For each policy and each of `LIMITS`, the energy that it saves in %."""
-        logs = {
-            name: [np.log(one) for ratios in own.values() for one in ratios[:2]]
-            for name, own in self._ratios.items()
-        }
-        return {
-            name: {limit: statistics.bootstrap(partial(_saved_within, limit), *own) for limit in LIMITS}
-            for name, own in logs.items()
-        }
+        found = {}
+        for name, weights in self._ratios.items():
+            logs = [np.log(one) for ratios in weights.values() for one in ratios[:2]]
+            found[name] = {one: statistics.bootstrap(partial(_saved_within, one), *logs) for one in LIMITS}
+        return found
 
     def tables(self) -> list[Table]:
-        points = [
-            [
-                row["policy"],
-                f"{row['delay_weight']:g}",
-                f"{row['saved']:.1f}",
-                f"{row['delay']:.2f}",
-                f"{row['cost']:.3f}",
-            ]
-            for row in self.points
-        ]
+        forms = {"policy": "", "delay_weight": "g", "saved": ".1f", "delay": ".2f", "cost": ".3f"}
+        points = [[format(row[key], form) for key, form in forms.items()] for row in self.points]
         within = [[name, *(f"{one:.1f}" for one in own.values())] for name, own in self.within.items()]
+        header = ["Policy", "Weight", "Saved, %", "Delay, × none", "Cost, × none"]
         return [
-            Table(
-                "At each weight", ["Policy", "Weight", "Saved, %", "Delay, × none", "Cost, × none"], points
-            ),
+            Table("At each weight", header, points),
             Table("Energy saved in %, within so many times the delay", ["Policy", *map(str, LIMITS)], within),
         ]
 
     def remarks(self) -> list[str]:
         """How to read the tables, and why they may mislead."""
         runs = {f"At the weight {weight:g}": run for weight, run in self.runs.items()}
-        assumed = [leaderboard.assumed(run) for run in runs.values()]
-        tuned = {
-            f"{name} at {weight:g}": one
-            for weight, own in zip(self.runs, assumed, strict=True)
-            for name, one in own["policies"].items()
-        }
-        return [
-            "Between its points and none, a policy shares its time. Past the last it saves no more.",
-            *study.remarks_on(runs, assumed[0] | {"policies": tuned}),
-        ]
+        assumed, tuned = [leaderboard.assumed(run) for run in runs.values()], dict[str, Any]()
+        for weight, own in zip(self.runs, assumed, strict=True):
+            tuned |= {f"{name} at {weight:g}": one for name, one in own["policies"].items()}
+        mixing = "Between its points and none, a policy shares its time. Past the last it saves no more."
+        return [mixing, *study.remarks_on(runs, assumed[0] | {"policies": tuned})]
 
     def figure(self) -> Any:
         """Each policy's energy saved against its delay, with a point for each weight."""
@@ -157,9 +140,8 @@ def trade_off(
         raise InputError("A trade-off needs cell sleep with a delay_weight above 0, as in --problem sleep.")
     if len(weights) and "delay_weight" in task.stated:
         warnings.warn("Beside the study's weights, delay_weight changes nothing.", stacklevel=2)
-    chosen = sorted({checks.number("weight", one, 0, 1e12) for one in weights}) or [
-        float(f"{own * one:.3g}") for one in FACTORS
-    ]
+    chosen = sorted({checks.number("weight", one, 0, 1e12) for one in weights})
+    chosen = chosen or [float(f"{own * one:.3g}") for one in FACTORS]
 
     def at(weight: float) -> tuple[str, str, Task]:
         return f"at the weight {weight:g}", f"weight-{weight:g}", changed(task, {"delay_weight": weight})

@@ -69,11 +69,8 @@ class Trial:
             replayed, rebalanced = problem.replay(episode, self.slots)
             values |= {"replayed": float(replayed), "rebalanced": float(rebalanced)}
         # Equal scores can hide a changed policy from the check on resuming.
-        return (
-            values
-            | times
-            | {"actions": hashlib.sha256(ascii(_action_lists(episode)).encode()).hexdigest()[:12]}
-        )
+        actions = [np.asarray(action).tolist() for action in getattr(episode, "actions", ())]
+        return values | times | {"actions": hashlib.sha256(ascii(actions).encode()).hexdigest()[:12]}
 
     def series(self, name: str, seeds: Sequence[int], **known: Any) -> Series:
         """This trial as the runner's unit of work. Its settings are the policy's identity and `known`."""
@@ -88,10 +85,6 @@ class Trial:
         unsure = (*decided_by_replay(policy), *choices, *(key for key in objects if callable(objects[key])))
         found |= {"about": assumptions.about(task, policy)}
         return Series(name, self, seeds, found | plain(objects) | choices, may_differ=unsure)
-
-
-def _action_lists(episode: Any) -> list[Any]:
-    return [np.asarray(action).tolist() for action in getattr(episode, "actions", ())]
 
 
 def _number(value: Any) -> Any:

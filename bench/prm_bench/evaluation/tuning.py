@@ -104,11 +104,8 @@ def tune(
         raise unknown(f"real option of {name}", option, space)
     usual, own = getattr(task.stated_policy(name, {}), "__dict__", {}), getattr(first, "__dict__", {})
     keywords = [one.name for one in fields(first)] if is_dataclass(first) else []
-    changed = {
-        k: one
-        for k, one in own.items()
-        if k in keywords and isinstance(one, int | float) and (k in space or one != usual.get(k))
-    }
+    numbers = {k: one for k, one in own.items() if k in keywords and isinstance(one, int | float)}
+    changed = {k: one for k, one in numbers.items() if k in space or one != usual.get(k)}
     best = getattr(first, "_options", {}) | present_keywords(type(first), stated) | changed
     space = {option: space[option] for option in vary or space} if pairs != 0 else {}
     if not (space or changes):
@@ -134,23 +131,20 @@ def tune(
 
     say(f"Timing {name} on {task_title(settings, task.problem)}.")
     # The first episode of a process also compiles.
-    seconds = np.median(
-        [row["cpu_seconds"] for row in play("start", best, split_seeds("validation", LEAST_CHECKS), {})]
-    )
+    timed = play("start", best, split_seeds("validation", LEAST_CHECKS), {})
+    seconds = np.median([row["cpu_seconds"] for row in timed])
     episodes, tried = 60 * minutes / max(seconds, 0.01), [*changes]
     if n_checks is None:
-        n_checks = max(
-            LEAST_CHECKS, round(episodes * (CHECKING_SHARE if space else 1) / (1 + bool(space) + len(tried)))
-        )
+        checking = episodes * (CHECKING_SHARE if space else 1)
+        n_checks = max(LEAST_CHECKS, round(checking / (1 + bool(space) + len(tried))))
     pairs = max(1, round(episodes * (1 - CHECKING_SHARE) / 2)) if pairs is None else pairs
     path, squares = [best], list[float]()
     n_rounds = min(pairs, np.clip(pairs // PAIRS_IN_A_ROUND, *ROUNDS))
     rounds = np.array_split(np.arange(pairs), n_rounds) if space else []
     for i, part in enumerate(rounds):
         seeds = split_seeds("validation", len(part), FIRST_PROBE_SEED + int(part[0]))
-        leads = np.array(
-            [-np.diff(row["costs"])[0] for row in play(f"round {i + 1}", path[-1], seeds, space)]
-        )
+        probed = play(f"round {i + 1}", path[-1], seeds, space)
+        leads = np.array([-np.diff(row["costs"])[0] for row in probed])
         squares += list(leads**2)
         slopes = np.clip(leads / np.sqrt(np.mean(squares) + 1e-12), -2, 2)
         downhill = -sum(slope * _signs(space, seed) for slope, seed in zip(slopes, seeds, strict=True))
@@ -159,14 +153,12 @@ def tune(
         path.append(_moved(path[-1], space, size * downhill))
         say(f"Round {i + 1} of {len(rounds)}: {part[-1] + 1} of {pairs} pairs of probes.")
     if space:
-        tried.insert(
-            0, {k: round(float(np.mean([one[k] for one in path[len(path) // 2 :]])), 3) for k in space}
-        )
+        later = path[len(path) // 2 :]
+        tried.insert(0, {k: round(float(np.mean([one[k] for one in later])), 3) for k in space})
 
     def checked(label: str, options: Options) -> Any:
-        return np.array(
-            [row["costs"][0] for row in play(label, options, split_seeds("validation", n_checks), {})]
-        )
+        rows = play(label, options, split_seeds("validation", n_checks), {})
+        return np.array([row["costs"][0] for row in rows])
 
     say(f"Checking on {n_checks} other validation networks.")
     start = lowest = checked("start", best)
@@ -177,14 +169,8 @@ def tune(
         ratio = statistics.geometric_mean(np.exp(sign * (costs - lowest)))
         say(f"{ratio:.3f} of the score, {'kept' if kept else 'dropped'}: {spec(name, change)}")
         best, lowest = (best | change, costs) if kept else (best, lowest)
-    result = {
-        "format": TUNED_FORMAT,
-        "version": 1,
-        "policy": name,
-        "options": best,
-        "pairs": pairs * bool(space),
-        "checks": n_checks,
-    }
+    result: dict[str, Any] = {"format": TUNED_FORMAT, "version": 1, "policy": name, "options": best}
+    result |= {"pairs": pairs * bool(space), "checks": n_checks}
     result |= {"over_start": vars(statistics.geometric_mean(np.exp(sign * (lowest - start))))}
     result |= {"tuned_on": task_title(settings, task.problem), "task": task.conditions()}
     if out is not None:

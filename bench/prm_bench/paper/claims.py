@@ -12,8 +12,7 @@ import pandas as pd
 
 from prm_bench.evaluation import statistics
 from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate
-from prm_bench.paper.plan import DISTANCES, ENDS, USERS, Variation
-from prm_bench.paper.sample import frame, frames
+from prm_bench.paper.plan import DISTANCES, ENDS, USERS, Variation, frame, frames
 from prm_bench.runner import Record
 
 HOLDS, FAILS, UNCLEAR, UNMEASURED = "holds", "fails", "unclear", "not measured"

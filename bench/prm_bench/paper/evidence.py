@@ -11,8 +11,7 @@ from prm_bench.evaluation import statistics
 from prm_bench.output.tables import MISSING, Table
 from prm_bench.paper import claims
 from prm_bench.paper.claims import Finding
-from prm_bench.paper.plan import DISTANCES, ENDS, USERS, VARIATIONS, series_name
-from prm_bench.paper.sample import frame
+from prm_bench.paper.plan import DISTANCES, ENDS, USERS, VARIATIONS, frame, series_name
 from prm_bench.runner import Record
 
 MISSED_GAIN = 1.1

@@ -2,17 +2,19 @@
 
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from prm_baselines import Policy
 from prm_bench.evaluation.task import resolve_task
 from prm_bench.evaluation.trial import Trial
 from prm_bench.paper.measures import CrossCheck, Curves, Method, Protocols
-from prm_bench.runner import Series
+from prm_bench.runner import Record, Series
 from prm_env import make_generator, split_seeds
 from prm_env.inputs import Generator, describe
 from prm_env.stored_settings import as_settings
@@ -68,6 +70,21 @@ def series_name(variation: Variation | None, point: float) -> str:
     """The name of an experiment's series. `point` is a number of users, or a duplex traffic distance."""
     experiment = f"downlink/{point}" if point in USERS else f"duplex/{point}"
     return experiment if variation is None else f"sensitivity/{variation.name}/{experiment}"
+
+
+def frame(record: Record, name: str) -> pd.DataFrame:
+    """A series' values, by seed."""
+    return pd.DataFrame.from_dict(record.values(name), orient="index")
+
+
+def frames(record: Record, points: Sequence[float], variation: Variation | None = None) -> list[pd.DataFrame]:
+    """The protocols at several points, on the seeds that all of them have. Empty if there are none.
+
+    One seed mostly gives the same positions at every traffic distance, so seeds are what is resampled.
+    """
+    found = [frame(record, series_name(variation, point)) for point in points]
+    seeds = sorted(set.intersection(*(set(one.index) for one in found)))
+    return [one.loc[seeds] for one in found] if seeds else []
 
 
 def plan(settings: Mapping[str, Any], sizes: Sizes, split: str, strong: Mapping[str, Policy]) -> list[Series]:

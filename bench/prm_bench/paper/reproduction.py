@@ -10,7 +10,7 @@ from prm_bench import runner
 from prm_bench.evaluation.identity import networks_identity
 from prm_bench.evaluation.policies import resolve
 from prm_bench.output import drawing, text
-from prm_bench.paper import claims, curves, distributions
+from prm_bench.paper import claims, figures
 from prm_bench.paper.evidence import Evidence, all_evidence
 from prm_bench.paper.plan import QUICK, USERS, Sizes, plan
 from prm_bench.runner import Record
@@ -22,13 +22,13 @@ from prm_env.inputs import describe
 KIND = "reproduce"
 OPTIONAL = ("greedy", "agent", "sensitivity")
 FIGURES = {
-    "figure-1-bounds": curves.utility_and_bounds,
-    "figure-2-users-muted": curves.utility_by_users_muted,
-    "figure-3-limits": curves.limits_with_muting,
-    "figure-4-set-sizes": distributions.set_sizes,
-    "figure-5-utility": distributions.utility_cdfs,
-    "figure-5b-stronger": distributions.utility_cdfs_with_strong,
-    "figure-6-duplex": distributions.utility_by_distance,
+    "figure-1-bounds": figures.utility_and_bounds,
+    "figure-2-users-muted": figures.utility_by_users_muted,
+    "figure-3-limits": figures.limits_with_muting,
+    "figure-4-set-sizes": figures.set_sizes,
+    "figure-5-utility": figures.utility_cdfs,
+    "figure-5b-stronger": figures.utility_cdfs_with_strong,
+    "figure-6-duplex": figures.utility_by_distance,
 }
 _SET_BY_THE_PAPER = ("n_users", "duplex", "asymmetry", "traffic_distance")
 

@@ -12,17 +12,8 @@ import gymnasium
 import numba
 import numpy as np
 
-from prm_bench.speed.timing import (
-    MAX_MOVES,
-    Effort,
-    Ratio,
-    Workload,
-    duration,
-    in_turns,
-    peak_bytes,
-    seconds,
-    time_ratio,
-)
+from prm_bench.speed import timing
+from prm_bench.speed.timing import Effort, Ratio, Workload, duration, in_turns, seconds, time_ratio
 from prm_env import environment_id, hexagonal_layout, split_seeds
 from prm_env.kernel.threads import numba_threads
 
@@ -36,7 +27,7 @@ def vector(effort: Effort) -> Iterator[Ratio]:
     As in training, the copies are at different points of their episodes.
     """
     copies, rng = 8 if effort.quick else 64, np.random.default_rng(0)
-    moves = np.array([rng.permutation(200)[:MAX_MOVES] for _ in range(copies)]).T
+    moves = np.array([rng.permutation(200)[: timing.MAX_MOVES] for _ in range(copies)]).T
     # The step after the stop is the one that resets.
     episode = np.vstack([moves, np.full((2, copies), 200)])
     actions = np.column_stack([np.roll(column, rng.integers(len(column))) for column in episode.T])
@@ -85,7 +76,7 @@ def _independent_products(threads: int) -> float:
 
 def _cost(work: Workload, rounds: int) -> tuple[float, float, int]:
     step, reset = in_turns(rounds, work.step, work.reset)
-    return step, reset, peak_bytes(lambda: (work.env.reset(seed=work.seeds[0]), work.env.step(0)))
+    return step, reset, timing.peak_bytes(lambda: (work.env.reset(seed=work.seeds[0]), work.env.step(0)))
 
 
 def growth(effort: Effort) -> Iterator[Ratio]:
@@ -112,7 +103,6 @@ def startup(effort: Effort) -> Iterator[Ratio]:
         return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True))
 
     run(_START)
-    ours, theirs = in_turns(
-        effort.rounds, partial(run, _START), partial(run, "import gymnasium, scipy, numba")
-    )
+    timers = partial(run, _START), partial(run, "import gymnasium, scipy, numba")
+    ours, theirs = in_turns(effort.rounds, *timers)
     yield time_ratio("Start-up, kernel cached / importing gymnasium, scipy, numba", ours, theirs, ("≤", 3))

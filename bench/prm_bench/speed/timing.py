@@ -69,9 +69,8 @@ def in_turns(rounds: int, *timers: Timer) -> list[float]:
 
 
 def duration(value: float) -> str:
-    unit, size = next(
-        (u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if value >= s or u == "ns"
-    )
+    larger = ("s", 1), ("ms", 1e-3), ("µs", 1e-6)
+    unit, size = next((one for one in larger if value >= one[1]), ("ns", 1e-9))
     return f"{value / size:.3g} {unit}" if value / size < 999.5 else f"{value / size:.0f} {unit}"
 
 

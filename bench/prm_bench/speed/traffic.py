@@ -47,18 +47,13 @@ def traffic(effort: Effort) -> Iterator[Ratio]:
         yield time_ratio(f"NumPy reference / {name} step", numpy, step, ("≥", 10 if env_id == V0 else 30))
         if env_id in (POWER, SLEEP):
             alike = env.unwrapped.defaults | {"delay_weight": None, "generator": env.unwrapped.generator}
-            yield versus(
-                f"{name} step / v1 step on the same link",
-                env,
-                _make(V1, effort, **alike),
-                1.2 if env_id == POWER else 1.3,
-            )
+            v1, most = _make(V1, effort, **alike), 1.2 if env_id == POWER else 1.3
+            yield versus(f"{name} step / v1 step on the same link", env, v1, most)
         elif env_id != V0:
             yield time_ratio(f"{name} step / v0 step", step, v0, ("≤", 8) if env_id == V1 else None)
             yield versus(f"{name} step, NR link / real link", _make(env_id, effort, link="nr"), env, 1.5)
-        yield versus(
-            f"{name} step, edges / default observation", _make(env_id, effort, observer="edges"), env, 1.3
-        )
+        edges = _make(env_id, effort, observer="edges")
+        yield versus(f"{name} step, edges / default observation", edges, env, 1.3)
     yield _vector(effort, rounds)
 
 
@@ -71,10 +66,9 @@ def forms(effort: Effort) -> Iterator[Ratio]:
             with numba_threads(1):
                 for reset, step in pair:
                     _play(reset, step, 1)
-                times = in_turns(
-                    min(effort.rounds, 3), *(partial(_play, one[0], one[1], steps) for one in pair)
-                )
-            yield time_ratio(f"{what}, {name}", times[0], times[1], ("≤", target))
+                timers = (partial(_play, reset, step, steps) for reset, step in pair)
+                own, plain = in_turns(min(effort.rounds, 3), *timers)
+            yield time_ratio(f"{what}, {name}", own, plain, ("≤", target))
 
 
 def _per_cell_forms(env: Any, arguments: dict[str, Any]) -> Iterator[tuple[str, float, Any, Any]]:
@@ -95,16 +89,10 @@ def _per_cell_forms(env: Any, arguments: dict[str, Any]) -> Iterator[tuple[str, 
 
         envs = CellVecEnv(env_id, COPIES, **arguments)
         native = gymnasium.make_vec(env_id, COPIES, **arguments)
-        ours = (
-            (lambda: (envs.seed(SEED), envs.reset())),
-            partial(envs.step, np.concatenate([actions] * COPIES)),
-        )
-        yield (
-            "CellVecEnv step / native vector step",
-            1.5,
-            ours,
-            calls(native, np.tile(_action(env), (COPIES, 1))),
-        )
+        step = partial(envs.step, np.concatenate([actions] * COPIES))
+        plain = calls(native, np.tile(_action(env), (COPIES, 1)))
+        ours = (lambda: (envs.seed(SEED), envs.reset())), step
+        yield "CellVecEnv step / native vector step", 1.5, ours, plain
     if find_spec("pettingzoo"):
         make = import_module(f"prm_env.{PETTINGZOO[env_id]}").parallel_env
         many = make(view="learner", discrete=env_id != POWER, **gymnasium.spec(env_id).kwargs | arguments)
@@ -183,10 +171,8 @@ def _vector(effort: Effort, rounds: int) -> Ratio:
     threads, copies = min(2, numba.config.NUMBA_NUM_THREADS), 8 if effort.quick else 32  # type: ignore[attr-defined]
 
     def play(mode: str) -> float:
-        with (
-            closing(gymnasium.make_vec(V0, copies, mode, **_length(V0, effort))) as envs,
-            numba_threads(threads),
-        ):
+        envs = gymnasium.make_vec(V0, copies, mode, **_length(V0, effort))
+        with closing(envs), numba_threads(threads):
             envs.reset(seed=SEED)
             actions, steps = np.ones(envs.action_space.shape or (), np.int8), 5 if effort.quick else 500
             return seconds(lambda: [envs.step(actions)[1] for _ in range(steps)]) / steps / copies
