@@ -29,9 +29,8 @@ class GraphNetwork(BaseFeaturesExtractor):
         self.weights = torch.nn.ParameterDict()
         for name, shape in graph.weight_shapes(size // n_users, width, layers).items():
             # Small output weights start the policy off close to uniform.
-            spread = (
-                0 if len(shape) == 1 else (0.05 if name in ("verdict", "value") else 0.6) / shape[0] ** 0.5
-            )
+            scale = 0.05 if name in ("verdict", "value") else 0.6
+            spread = 0 if len(shape) == 1 else scale / shape[0] ** 0.5
             self.weights[name] = torch.nn.Parameter(spread * torch.randn(shape))
 
     def forward(self, batch: dict[str, torch.Tensor]) -> torch.Tensor:

@@ -68,9 +68,8 @@ class NativeVecEnv(VecEnv):
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         copies = [i // self._per_copy for i in self._get_indices(indices)]
-        results = {
-            i: getattr(self.native.envs[i], method_name)(*args, **kwargs) for i in dict.fromkeys(copies)
-        }
+        methods = {i: getattr(self.native.envs[i], method_name) for i in copies}
+        results = {i: method(*args, **kwargs) for i, method in methods.items()}
         return [results[i] for i in copies]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
@@ -127,13 +126,10 @@ class CellVecEnv(NativeVecEnv):
     _no_infos: Sequence[dict[str, Any]] = ()
 
     def __init__(self, env_id: str, n_envs: int = 8, seed: int | None = None, **arguments: Any) -> None:
-        self.native = native = CellVectorEnv(
-            env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
-        )
-        self._per_copy = native.shape.n_cells
-        VecEnv.__init__(
-            self, n_envs * self._per_copy, native.cell_observation_space, native.cell_action_space
-        )
+        native = CellVectorEnv(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
+        self.native, self._per_copy = native, native.shape.n_cells
+        spaces = native.cell_observation_space, native.cell_action_space
+        VecEnv.__init__(self, n_envs * self._per_copy, *spaces)
         self.metadata = native.envs[0].metadata
         if seed is not None:
             self.seed(seed)
@@ -196,12 +192,8 @@ class CellVecEnv(NativeVecEnv):
                 for j in range(cells if truncated[i] else 0):
                     ending = {"terminal_observation": batched["final_obs"][i][j], "TimeLimit.truncated": True}
                     infos[i * cells + j] = last | ending
-        return (
-            views.reshape(self.num_envs, -1),
-            rewards.astype(np.float32).ravel(),
-            truncated.repeat(cells),
-            infos,
-        )
+        rewards = rewards.astype(np.float32).ravel()
+        return views.reshape(self.num_envs, -1), rewards, truncated.repeat(cells), infos
 
 
 def _running(function: Any) -> list[dict[str, Any]]:

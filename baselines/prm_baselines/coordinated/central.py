@@ -9,7 +9,7 @@ from prm_baselines.coordinated.actions import subband_action
 from prm_baselines.coordinated.forecast import look_ahead, queue_report
 from prm_baselines.coordinated.objective import FairSum, build_objective
 from prm_baselines.coordinated.search import climb
-from prm_baselines.tuned_policy import whole
+from prm_baselines.options import whole
 from prm_env import InputError, checks
 from prm_env.compiler import entry
 from prm_env.traffic import TrafficState

@@ -9,8 +9,7 @@ from prm_baselines.coordinated.actions import subband_action
 from prm_baselines.coordinated.forecast import look_ahead, queue_report
 from prm_baselines.coordinated.objective import FairSum, build_objective
 from prm_baselines.coordinated.search import Objective, climb
-from prm_baselines.options import tunable
-from prm_baselines.tuned_policy import whole
+from prm_baselines.options import tunable, whole
 from prm_env.compiler import entry, inner
 from prm_env.kernel.simd import TILE
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from prm_baselines.coordinated.search import Objective
-from prm_baselines.options import ranges, tunable
-from prm_baselines.tuned_policy import TunedPolicy, whole
+from prm_baselines.options import TunedPolicy, ranges, tunable, whole
 from prm_env import checks
 from prm_env.compiler import inner
 from prm_env.envs.traffic.fade_prediction import FadePredictor

@@ -8,8 +8,7 @@ import numpy as np
 from prm_baselines.coordinated.actions import subband_action
 from prm_baselines.coordinated.forecast import by_band
 from prm_baselines.coordinated.search import Objective, climb
-from prm_baselines.options import tunable
-from prm_baselines.tuned_policy import TunedPolicy, whole
+from prm_baselines.options import TunedPolicy, tunable, whole
 from prm_env.envs.traffic.rate_model import receiver_of
 from prm_env.traffic import Simulation, TrafficState, draw_inputs
 from prm_env.traffic.channel import long_term_snr
@@ -81,9 +80,8 @@ class Static(TunedPolicy):
 
 def _simulated_delay(state: TrafficState, mask: Any, seed: int) -> float:
     """The mean delay that a pattern gives on the reported network, with the files and fades of `seed`."""
-    traffic = replace(
-        state.traffic, seconds=min(state.traffic.seconds, LONGEST_S), period_ms=1000, delay_ms=0
-    )
+    seconds = min(state.traffic.seconds, LONGEST_S)
+    traffic = replace(state.traffic, seconds=seconds, period_ms=1000, delay_ms=0)
     inputs = draw_inputs(lambda _: state.network, traffic, np.random.default_rng(seed))
     simulation = Simulation(inputs, traffic)
     while not simulation.over:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from prm_baselines.coordinated.actions import subband_action
-from prm_baselines.options import tunable
-from prm_baselines.tuned_policy import TunedPolicy
+from prm_baselines.options import TunedPolicy, tunable
 
 
 @dataclass(kw_only=True)

@@ -18,9 +18,8 @@ class Greedy(Plan):
         while len(moves := np.flatnonzero(state.mask[:-1] & ~state.spent)):
             # With the likely winners first, the solver's upper bound rules the others out sooner.
             moves = moves[np.argsort(-state.estimate().gain[moves], kind="stable")]
-            scores = state.probe().score_moves(
-                moves, floor=state.utility * (1 + 2 * TOLERANCE), best_only=True
-            )
+            floor = state.utility * (1 + 2 * TOLERANCE)
+            scores = state.probe().score_moves(moves, floor=floor, best_only=True)
             if not scores.any():
                 return
             yield moves[scores.argmax()]

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import tunable
+from prm_baselines.options import tunable, whole
 from prm_baselines.power.weights import Weighted
-from prm_baselines.tuned_policy import whole
 from prm_env.compiler import entry
 from prm_env.envs.power import action_for
 from prm_env.envs.power.turns import take_turns

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from prm_baselines import coordinated
-from prm_baselines.options import tunable
-from prm_baselines.tuned_policy import TunedPolicy
+from prm_baselines.options import TunedPolicy, tunable
 from prm_env.envs.power import action_for
 from prm_env.envs.traffic.rate_model import RateModel, predict
 from prm_env.traffic import TrafficState

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prm_baselines.options import tunable
-from prm_baselines.tuned_policy import TunedPolicy, whole
+from prm_baselines.options import TunedPolicy, tunable, whole
 from prm_env.envs.traffic.rate_model import RateModel
 from prm_env.traffic import TrafficState
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import tunable
+from prm_baselines.options import tunable, whole
 from prm_baselines.power.weights import Weighted
-from prm_baselines.tuned_policy import whole
 from prm_env.checks import Floats, Ints
 from prm_env.envs.power import action_for
 from prm_env.envs.power.turns import flow_weights
@@ -48,10 +47,8 @@ class WMMSE(Weighted):
 
     def act(self, observation: Any, mask: Any) -> Any:
         p = predict(*self._model(self._state))
-        signal, gains = (
-            p.signal.T / p.receiver[1],
-            p.interference.T * (self.interference_scale * p.active),
-        )
+        signal = p.signal.T / p.receiver[1]
+        gains = p.interference.T * (self.interference_scale * p.active)
         gains[:, np.arange(len(p.cell)), p.cell] = signal / 10 ** (self.ceiling_db / 10)
         weights, price = flow_weights(p, self._weighting) / p.usual, self.power_price * p.active / len(signal)
         return action_for(wmmse(signal, gains, p.cell, weights, price, self.iterations).T)

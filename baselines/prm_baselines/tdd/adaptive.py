@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import tunable
-from prm_baselines.tuned_policy import TunedPolicy, whole
+from prm_baselines.options import TunedPolicy, tunable, whole
 from prm_env.checks import Floats, Ints
 from prm_env.envs.tdd import pattern_action
 from prm_env.envs.tdd.observers import coupling_db

@@ -5,21 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import tunable
-from prm_baselines.tuned_policy import TunedPolicy, whole
+from prm_baselines.options import TunedPolicy, tunable, whole
 from prm_env.compiler import entry
-from prm_env.envs.tdd import pattern_action
-from prm_env.envs.tdd.forecast import (
-    OTHERS,
-    OWN,
-    Forecaster,
-    Valuation,
-    catch_up,
-    forecast_at,
-    is_busy,
-    switch,
-    value_patterns,
-)
+from prm_env.envs.tdd import forecast, pattern_action
+from prm_env.envs.tdd.forecast import OTHERS, OWN, Forecaster, Valuation
 from prm_env.traffic import TrafficState
 from prm_env.traffic.records import report_at
 
@@ -64,21 +53,21 @@ class Central(TunedPolicy):
 def _search(
     report_address: int, address: int, reference: int, slots: float, switch_cost: float, sweeps: int
 ) -> None:
-    report, f = report_at(report_address), forecast_at(address)
-    catch_up(f, report, slots)
+    report, f = report_at(report_address), forecast.forecast_at(address)
+    forecast.catch_up(f, report, slots)
     n_cells, unchanged = len(f.pattern), 0
     for turn in range(sweeps * n_cells):
         cell, best = turn % n_cells, reference
         now = f.pattern[cell]
-        if is_busy(f, cell):
-            value_patterns(f, report, cell)
+        if forecast.is_busy(f, cell):
+            forecast.value_patterns(f, report, cell)
             best, highest = now, f.value[OWN, now] + f.value[OTHERS, now] + switch_cost + 1e-6
             for pattern in range(len(f.slots)):
                 value = f.value[OWN, pattern] + f.value[OTHERS, pattern]
                 if value > highest:
                     best, highest = pattern, value
         if best != now:
-            switch(f, report, cell, best)
+            forecast.switch(f, report, cell, best)
         unchanged = 1 if best != now else unchanged + 1
         if unchanged == n_cells:
             return

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import tunable
+from prm_baselines.options import TunedPolicy, tunable
 from prm_baselines.tdd.adaptive import nearest_patterns
-from prm_baselines.tuned_policy import TunedPolicy
 from prm_env import CrossLinks, Network, Safp, solve
 from prm_env.checks import Floats, Ints
 from prm_env.envs.tdd import pattern_action

@@ -6,17 +6,7 @@ import numpy as np
 
 from prm_env.compiler import inner
 from prm_env.envs.coordinated.groups import layout
-from prm_env.envs.coordinated.groups.layout import (
-    CELL_LOAD,
-    CELL_USERS,
-    CELL_WAITING,
-    DELAY,
-    DOPPLER,
-    FILE,
-    FILES,
-    LOAD,
-    PERIOD,
-)
+from prm_env.envs.coordinated.groups.layout import CELL_USERS, CELL_WAITING, DELAY, FILE, FILES, LOAD, PERIOD
 from prm_env.traffic.config import AVERAGE_WEIGHT, SLOTS_PER_SECOND
 from prm_env.traffic.rates import MAX_EFFICIENCY
 
@@ -133,12 +123,12 @@ def describe_cell(given: Any, users: Any, row: int, guessed: bool, harm: Any, ou
         1.0 * guessed,
         _log(given[DELAY] / 0.04 + 0.5),
         _log(given[FILE] / 0.3 + 0.01),
-        min(100 * given[DOPPLER] * given[DELAY], 0.4) * 4 - 0.45,
-        -1.0 * (given[DOPPLER] == 0),
+        min(100 * given[layout.DOPPLER] * given[DELAY], 0.4) * 4 - 0.45,
+        -1.0 * (given[layout.DOPPLER] == 0),
         _log(unseen_files(given, users, row) * 4 + 0.02),
         _log(waiting + 0.5) * 1.5,
         _log((users[layout.CELL_FILES, row] + 1) / (waiting + 1)) * 3.0,
-        _log(users[CELL_LOAD, row] * 2 + 0.2) * 1.5,
+        _log(users[layout.CELL_LOAD, row] * 2 + 0.2) * 1.5,
         _log(users[CELL_USERS, row] * 0.2 + 0.1) * 1.5,
         _log(harm[0] * 2 + 0.1),
         _log(harm[1] + 0.1),

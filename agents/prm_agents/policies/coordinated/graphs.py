@@ -82,9 +82,8 @@ class Graph(NamedTuple):
 
     def linked(self) -> Self:
         """With `links` counted from the first cell of all, as the model needs them."""
-        return self._replace(
-            links=self.links + np.repeat(self.sizes[0].cumsum() - self.sizes[0], self.sizes[1])
-        )
+        first_cells = self.sizes[0].cumsum() - self.sizes[0]
+        return self._replace(links=self.links + np.repeat(first_cells, self.sizes[1]))
 
 
 @inner

@@ -13,14 +13,8 @@ from typing import Any
 import numpy as np
 
 from prm_agents.policies import Backend
-from prm_agents.policies.coordinated.features import (
-    AVERAGE,
-    BAND_FEATURES,
-    CELL_FEATURES,
-    PRESENT,
-    USER_FEATURES,
-    USUAL,
-)
+from prm_agents.policies.coordinated import features
+from prm_agents.policies.coordinated.features import BAND_FEATURES, CELL_FEATURES, USER_FEATURES
 from prm_agents.policies.coordinated.graphs import Graph
 from prm_env.traffic.rates import MAX_EFFICIENCY
 
@@ -101,10 +95,10 @@ def logits(w: Mapping[str, Any], g: Graph, b: Backend = NUMPY) -> Any:
     users, cells = _embed(w, g, b)
     correction = (w["verdict"] @ users).clip(-8, 8)
     # With corrections of 0, the rounds seek about the largest sum of the logarithms of the rates.
-    present = b.sigmoid(g.users[PRESENT] + correction[0])
-    utility_weight = xp.exp(correction[1] - 0.5 * g.users[USUAL]) * present
-    priority = xp.exp(correction[2] - g.users[AVERAGE])
-    absent = 1 - 0.9999 * b.sigmoid(g.users[PRESENT] + correction[3])
+    present = b.sigmoid(g.users[features.PRESENT] + correction[0])
+    utility_weight = xp.exp(correction[1] - 0.5 * g.users[features.USUAL]) * present
+    priority = xp.exp(correction[2] - g.users[features.AVERAGE])
+    absent = 1 - 0.9999 * b.sigmoid(g.users[features.PRESENT] + correction[3])
     active = 1 - xp.exp(b.pool(xp.log(absent)[None], own, n))
     signal, rest = g.powers[0] * xp.exp(correction[4]), g.powers[-1] * xp.exp(correction[5])
     cross = xp.swapaxes(g.powers[1:-1], 0, 1)
@@ -132,11 +126,9 @@ def logits(w: Mapping[str, Any], g: Graph, b: Backend = NUMPY) -> Any:
         claim = claim * claim
         rivals = (b.take(b.pool(claim * present, own, n), own) - claim * present).clip(0)
         share = claim / (claim + rivals)
-        rate = (own_uses * expected * share).mean(0) * xp.exp(-g.users[USUAL])
-        inputs = xp.stack(
-            [expected * 0.5 - 1, 2 * share - 1, 2 * own_uses - 1, log_fade, rate + 0 * log_fade - 1]
-        )
-        hidden = b.relu(_layer(w["user_signs"], inputs) + user_context)
+        rate = (own_uses * expected * share).mean(0) * xp.exp(-g.users[features.USUAL])
+        signs = expected * 0.5 - 1, 2 * share - 1, 2 * own_uses - 1, log_fade, rate + 0 * log_fade - 1
+        hidden = b.relu(_layer(w["user_signs"], xp.stack(signs)) + user_context)
         weight = xp.exp(_layer(w["user_out"], hidden).clip(-8, 8)) * (utility_weight * share)
         benefit = b.pool(weight[0] * expected, own, n)
         losses = (weight[1] * (own_uses + 0.05))[:, None] * loss

@@ -17,31 +17,13 @@ LIMIT = 4.0
 # The model reads these by position: the share, then for each kind of move whether it is open and
 # whether it can be taken back.
 SHARE, CAN_MUTE, LAST_MOVED, CAN_TOGGLE, LAST_TOGGLED = range(5)
-_STATE: tuple[str, ...] = (
-    "share",
-    "can_mute",
-    "last_moved",
-    "can_toggle",
-    "last_toggled",
-    "log_share",
-    "log_utility",
-)
-_STATE += ("muted_part", "mean_load", "last_change", "relative_last_change", "share_ratio")
-_COPIED = (
-    "muted",
-    "share_if_muted",
-    "own_load",
-    "neighbour_load",
-    "peak_neighbour_load",
-    "interference_caused",
-)
-_DUPLEX_COPIED = (
-    "uplink",
-    "own_uplink_load",
-    "own_downlink_load",
-    "inter_mode_interference",
-    "share_if_toggled",
-)
+_STATE: tuple[str, ...] = ("share", "can_mute", "last_moved", "can_toggle", "last_toggled")
+_STATE += ("log_share", "log_utility", "muted_part", "mean_load")
+_STATE += ("last_change", "relative_last_change", "share_ratio")
+_LOADS = ("own_load", "neighbour_load", "peak_neighbour_load")
+_COPIED = ("muted", "share_if_muted", *_LOADS, "interference_caused")
+_DUPLEX_LOADS = ("own_uplink_load", "own_downlink_load")
+_DUPLEX_COPIED = ("uplink", *_DUPLEX_LOADS, "inter_mode_interference", "share_if_toggled")
 _ESTIMATED = ("relative_gain", "gain", "log_price")
 
 

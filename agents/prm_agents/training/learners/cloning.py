@@ -7,15 +7,9 @@ import numpy as np
 import torch
 from torch.nn.functional import cross_entropy, softsign
 
+from prm_agents.policies.scoring import model as scoring
 from prm_agents.policies.scoring.agent import ScoringAgent
-from prm_agents.policies.scoring.model import (
-    FLOW_FEATURES,
-    FLOW_TERMS,
-    SCHEDULER_FEATURES,
-    SCHEDULER_TERMS,
-    positive,
-    spreads,
-)
+from prm_agents.policies.scoring.model import FLOW_TERMS, SCHEDULER_TERMS, positive, spreads
 from prm_agents.policies.scoring.turns import take_turn
 from prm_agents.policies.scoring.workspace import MAX_GROUPS, Workspace
 from prm_agents.storage import Stored
@@ -113,13 +107,9 @@ def example_of(work: Workspace) -> Example:
             of_scheduler[k, own[way, i]] = 1
             take_turn(work, cell, 1.0, False)
             of_scheduler[k, own[way, i]], schedulers[i, way, k] = 0, work.scores[: len(work.actions)]
-    parts = (
-        work.by_flow[: len(FLOW_FEATURES), :waiting].copy(),
-        work.by_scheduler[: len(SCHEDULER_FEATURES), own.ravel()],
-        flows,
-        schedulers,
-        work.choice[own[0]],
-    )
+    by_flow = work.by_flow[: len(scoring.FLOW_FEATURES), :waiting].copy()
+    by_scheduler = work.by_scheduler[: len(scoring.SCHEDULER_FEATURES), own.ravel()]
+    parts = by_flow, by_scheduler, flows, schedulers, work.choice[own[0]]
     return Example(*map(torch.from_numpy, parts))
 
 
@@ -133,7 +123,6 @@ def scores(model: Trainable, example: Example) -> Any:
 
     of_flows = weights("flow", example.by_flow, len(FLOW_TERMS)).flatten()
     of_cells = weights("scheduler", example.by_scheduler, len(SCHEDULER_TERMS))
-    own = torch.einsum(
-        "ndka,kdn->na", example.scheduler_terms, of_cells.unflatten(1, (-1, len(example.choice)))
-    )
+    by_direction = of_cells.unflatten(1, (-1, len(example.choice)))
+    own = torch.einsum("ndka,kdn->na", example.scheduler_terms, by_direction)
     return example.flow_terms.flatten(2) @ of_flows + own

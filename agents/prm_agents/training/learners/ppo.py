@@ -43,6 +43,8 @@ class PPOLearner:
             reward="log",
             toggles=duplex and settings.toggles,
         )
+        layers = settings.layers
+        size: Any = {"width": width, "layers": layers} if graph else {"net_arch": [width] * layers}
         # From scratch, a low discount learns fastest. After imitation, only long-term gains are left.
         self.algorithm = MaskablePPO(
             GraphPolicy if graph else "MlpPolicy",
@@ -52,9 +54,7 @@ class PPOLearner:
             n_epochs=2 if graph else 4,
             gamma=1.0 if settings.imitate else 0.9,
             gae_lambda=0.9 if settings.imitate else 0.7,
-            policy_kwargs={"width": width, "layers": settings.layers}
-            if graph
-            else {"net_arch": [width] * settings.layers},
+            policy_kwargs=size,
             seed=settings.seed,
             device="cpu",
         )
