@@ -149,7 +149,12 @@ def shared(advantages, observations):
     share = snr[..., 1:] / (snr[..., 1:].sum(-1, True) + 1 + snr[..., :1] / 100)
     share *= torch.from_numpy(observations["flow_mask"])[..., None]
     pairs = (ends[..., 1:] * n_cells + ends[..., :1]).flatten(1)
-    weights = torch.eye(n_cells).flatten().repeat(samples, 1).scatter_reduce(1, pairs, SHARING * share.flatten(1), "amax")
+    weights = (
+        torch.eye(n_cells)
+        .flatten()
+        .repeat(samples, 1)
+        .scatter_reduce(1, pairs, SHARING * share.flatten(1), "amax")
+    )
     total = weights.clamp(max=1).view(samples, n_cells, n_cells) @ advantages[..., None]
     return total[..., 0] * torch.where(torch.from_numpy(observations["cells"][..., 2]) > 0, 1, IDLE)
 

@@ -139,7 +139,7 @@ class TrafficState:
     @property
     def idle_s(self) -> Floats:
         """(N,) under sleep, for how long the reports have shown no file of a cell's own or present users."""
-        return self._report.idle_periods * (self.traffic.period_ms / SLOTS_PER_SECOND)
+        return self._report.idle_periods * self.traffic.period_ms / SLOTS_PER_SECOND
 
     def features(self, late: bool = False) -> Singles:
         """(N, columns) the default observation.

@@ -1,4 +1,4 @@
-"""The observer "edges" against the reports as `TrafficState` gives them, and the example that learns from it."""
+"""The observer "edges" against the reports as `TrafficState` gives them, and the example learner."""
 
 import runpy
 import sys

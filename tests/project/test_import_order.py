@@ -11,6 +11,7 @@ FOLDERS = ["prm_env", "baselines/prm_baselines", "agents/prm_agents", "bench/prm
 LAYERS = """
 errors aliases checks atomic seeds compiler network stored_settings radio tables inputs kernel solver
 allocation traffic viewer envs coordinated_muting_v0 dynamic_tdd_v0 coordinated_muting_v1 power_control_v0
+cell_sleep_v0
 """
 # Lowest first. The package `prm_env` itself gathers all its layers.
 ORDER = [*(f"prm_env.{layer}" for layer in LAYERS.split()), *(Path(folder).name for folder in FOLDERS)]

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import tunable
-from prm_baselines.tuned_policy import TunedPolicy
+from prm_baselines.options import TunedPolicy, tunable
 from prm_env import InputError
 from prm_env.traffic import TrafficState
 from prm_env.traffic.control import DOZE, MODES, OFF, ON

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from prm_baselines.options import tunable
+from prm_baselines.options import tunable, whole
 from prm_baselines.sleep.simple import AlwaysOn
-from prm_baselines.tuned_policy import whole
 from prm_env.envs.sleep.model import SleepModel
 from prm_env.envs.sleep.score import SleepSimulation
 from prm_env.traffic import Control, TrafficState, draw_inputs

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -84,7 +84,7 @@ class CellSleepEnv(TrafficEnv):
     learner_reward = {"reward": "saving", "reward_scope": "cell"}  # noqa: RUF012
     defaults = REALISTIC | {"link": "nr", "antennas": 2, "load_mbps": 2.0, "delay_weight": 30.0}
     # The slot loop computes the first two in the place of "queue".
-    rewards: Any = {"weighted": "queue", "vector": "queue", "saving": saving}  # noqa: RUF012
+    rewards: ClassVar[Any] = {"weighted": "queue", "vector": "queue", "saving": saving}
 
     def __init__(self, *, reward: Any = "weighted", **arguments: Any) -> None:
         self._weighted = reward in ("weighted", "vector")

@@ -13,7 +13,7 @@ from prm_env.envs.traffic.problem import METRICS, POWERS, traffic_episode
 from prm_env.inputs import Generator, make_generator
 from prm_env.inputs.settings import SOURCES, config_settings
 
-UMI = {"preset": "umi", "frequency_ghz": 2.0, "layout": {"n_sites": 7}, "n_users": 210}
+UMI: dict[str, Any] = {"preset": "umi", "frequency_ghz": 2.0, "layout": {"n_sites": 7}, "n_users": 210}
 
 
 def sleep_generator(**settings: Any) -> Generator:

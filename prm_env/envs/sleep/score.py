@@ -62,7 +62,7 @@ class SleepSimulation(PowerSimulation):
             found = presence(inputs, np.ones(network.n_cells, bool), idle, INTERFERENCE_SCALE)
             self._usual_of, self._usual = network, 1000 / (found.efficiency * network.bandwidth)
         more = self.period_slots, network.serving, self._usual, self.traffic
-        return SleepCounters(*vars(super().counters).values(), *more)  # type: ignore[arg-type,call-arg]
+        return SleepCounters(*vars(super().counters).values(), *more)  # type: ignore[call-arg]
 
     def price_energy(self) -> None:
         """Make `step` return each cell's share of minus the period's mean power and weighted files."""

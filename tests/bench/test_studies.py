@@ -1,0 +1,129 @@
+"""`prm trade-off` and `prm generalise`."""
+
+import json
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pandas as pd
+import pytest
+
+import prm_baselines
+import prm_bench
+from prm_bench.cli.main import main
+from prm_bench.evaluation.generalisation import _PROTOCOL, shifts
+from prm_bench.evaluation.task import changed
+from prm_bench.evaluation.trade_off import _saved_within
+from prm_env import InputError, split_seeds
+
+SHORT = "--seconds 0.5 --warmup 0.1 -n 3"
+
+
+def run(capsys, command):
+    with pytest.raises(SystemExit) as stop:
+        main(command.split())
+    assert not stop.value.code, capsys.readouterr().err
+    return json.loads(capsys.readouterr().out)
+
+
+def test_the_saving_within_a_limit_mixes_two_points_and_never_extrapolates():
+    # (delay, saved): the second lies below the line between its neighbours.
+    points = [(1.05, 0.2), (1.15, 0.21), (1.3, 0.4)]
+    logs = [np.log([value]) for delay, saved in points for value in (1 - saved, delay)]
+    found = [_saved_within(limit, *logs, axis=-1) for limit in (1.025, 1.1, 1.3, 1.5)]
+    assert found == pytest.approx([10, 24, 40, 40])
+
+
+def test_the_trade_off_holds_what_the_episodes_give_and_keeps_earlier_weights(tmp_path, capsys):
+    command = f"trade-off -p doze,timer {SHORT} --json --out {tmp_path}"
+    shown = run(capsys, f"{command} --weights 15")
+    env = gymnasium.make("prm_env:CellSleep-v0", seconds=0.5, warmup_s=0.1, delay_weight=15)
+    timer, none = (
+        [prm_baselines.play(prm_baselines.make(name), env, seed) for seed in split_seeds("test", 3)]
+        for name in ("timer", "none")
+    )
+    power, delay = np.exp(
+        np.mean(
+            [
+                np.log([a.mean_power / b.mean_power, a.mean_delay / b.mean_delay])
+                for a, b in zip(timer, none, strict=True)
+            ],
+            axis=0,
+        )
+    )
+    row = next(one for one in shown["rows"] if one["policy"] == "timer")
+    assert (row["saved"], row["delay"]) == pytest.approx((100 * (1 - power), delay))
+    assert row["saved_low"] < row["saved"] < row["saved_high"] and len(shown["within"]) == 6
+    assert "sleep-medium-v0 at delay_weight=15, which is not this task" in " ".join(shown["remarks"])
+    assert {one["delay_weight"] for one in run(capsys, f"{command} --weights 120")["rows"]} == {120}
+    assert set(pd.read_csv(tmp_path / "trade-off.csv")["delay_weight"]) == {15, 120}
+    assert (tmp_path / "trade-off.png").stat().st_size > 10_000
+
+
+def test_a_study_refuses_a_task_that_it_cannot_play_and_a_folder_that_it_would_spoil(tmp_path):
+    (tmp_path / "shifts.csv").write_text("mine")
+    for call, message in (
+        (lambda: prm_bench.trade_off(suite="power-small"), "needs cell sleep"),
+        (lambda: prm_bench.trade_off(weights=[-1]), "weight must be"),
+        (lambda: prm_bench.generalisation("greedy", "downlink-200"), "steady random traffic"),
+        (lambda: prm_bench.generalisation("none", "power-small", out=tmp_path), "would replace"),
+    ):
+        with pytest.raises(InputError, match=message):
+            call()
+
+
+@pytest.mark.parametrize("name", [name for one in _PROTOCOL["networks"] for name in one["suites"]])
+def test_each_shift_changes_one_thing_and_lies_outside_the_training_distribution(name):
+    task, vary = prm_bench.suite(name).task().checked(), prm_bench.training_distribution(name)
+    tests = {shift: changed(task, keywords).checked() for shift, keywords in shifts(task).items()}
+    differs = {
+        shift: [key for key, value in vars(one.traffic).items() if value != vars(task.traffic)[key]]
+        + ["network"] * (not np.array_equal(one.generator(0).gain, task.generator(0).gain))
+        for shift, one in tests.items()
+    }
+    assert differs == {
+        "none": [],
+        "load": ["load_mbps"],
+        "file-size": ["file_mb"],
+        "bursts": ["burst_s"],
+        "layout": ["network"],
+        "size": ["network"],
+    }
+    (users, cells), same, larger = (tests[one].generator(0).gain.shape for one in ("none", "layout", "size"))
+    assert same == (users, cells) and larger[1] >= 2 * cells and larger[0] / larger[1] == users / cells
+    assert (
+        vary["load_mbps"]["low"]
+        < task.traffic.load_mbps
+        < vary["load_mbps"]["high"]
+        < tests["load"].traffic.load_mbps
+    )
+    assert tests["file-size"].traffic.file_mb < min(vary["file_mb"])
+
+
+def test_generalise_gives_each_shifts_ratio_to_central(tmp_path, capsys):
+    rows = run(capsys, f"generalise --suite power-small -p fractional -n 2 --json --out {tmp_path}")["rows"]
+    env = gymnasium.make("prm_env:PowerControl-Small-v0", burst_s=3)
+    own, central = (
+        [
+            prm_baselines.play(
+                prm_bench.suite("power-small").task().checked().policy(name), env, seed
+            ).mean_delay
+            for seed in split_seeds("test", 2)
+        ]
+        for name in ("fractional", "central")
+    )
+    ratios = {row["shift"]: row["ratio"] for row in rows if row["policy"] == "fractional"}
+    assert len(ratios) == 6 and ratios["bursts"] == pytest.approx(np.sqrt(np.prod(np.divide(own, central))))
+    assert "bursts" in Path(tmp_path, "shifts.md").read_text("utf-8")
+
+
+def test_a_stored_run_knows_a_range_from_a_choice(tmp_path):
+    def benchmark(load):
+        arguments = {"vary": {"load_mbps": load}, "seconds": 0.2, "n_users": 20}
+        return prm_bench.benchmark(
+            "none", problem="coordinated", arguments=arguments, networks=2, out=tmp_path
+        )
+
+    assert benchmark((4, 9)).scores().equals(benchmark({"low": 4, "high": 9}).scores())
+    with pytest.raises(InputError, match="vary was"):
+        benchmark([4, 9])
