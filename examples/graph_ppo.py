@@ -9,17 +9,19 @@ Each cell is an agent with a reward of its own, and all share the weights. A mod
 import argparse
 import hashlib
 import json
+import math
 import time
 from pathlib import Path
 
 import gymnasium
+import numba
 import numpy as np
 import torch
 from gymnasium import spaces
 from safetensors import safe_open
 from safetensors.torch import load_file, save
 from torch import nn
-from torch.distributions import Bernoulli, Categorical, Normal
+from torch.distributions import Categorical
 
 import prm_env
 from prm_env.atomic import atomic_path
@@ -27,97 +29,87 @@ from prm_env.envs.traffic.edges import CELL_COLUMNS, FLOW_COLUMNS, UNIT_DB
 
 FORMAT = "graph-ppo 1"
 WIDTH, MESSAGE, ROUNDS = 32, 8, 2
-NEPERS = UNIT_DB * np.log(10) / 10  # from an edge's column to the logarithm of its SNR
-COPIES, STEPS, EPOCHS, BATCH = 32, 32, 2, 128
-LEARNING_RATE, CLIP, ENTROPY, LAMBDA = 3e-3, 0.2, 0.003, 0.8
-SHARING, IDLE = 5.0, 0.2
-# By family: each cell's own reward, and the discount.
-REWARDS = {
-    "coordinated": ("delay", 0.5),
-    "tdd": ("delay", 0.5),
-    "power": ("delay", 0.5),
-    "sleep": ("saving", 0.9),
-}
+NEPERS = UNIT_DB * math.log(10) / 10  # from an edge's column to the logarithm of its SNR
+WAITING = CELL_COLUMNS.index("waiting")
+COPIES, STEPS, EPOCHS, BATCH = 32, 32, 1, 128
+LEARNING_RATE, CLIP, ENTROPY, LAMBDA = 3e-3, 0.2, 0.01, 0.8
+SHARING = 5.0  # a cell answers in full for a flow at which it makes a fifth of the interference
+DISCOUNTS = {"coordinated": 0.6, "tdd": 0.6, "power": 0.6, "sleep": 0.9}
+
+
+def progress(counters):
+    """A cell's reward: less its waiting files, the share of each file's remainder that it has delivered.
+
+    That favours files near their end, which soon stop waiting. The reward is 0 only for a cell without files.
+    """
+    delivered = np.log1p(counters.bits / (counters.head_bits + 4e5))
+    return counters.by_scheduler(delivered) - 0.003 * counters.file_slots
 
 
 def graph_of(observations):
     """A batch of observations as one graph without padding. Nodes have an axis for the S sub-bands."""
-    cells, real = observations["cells"], observations["flow_mask"] > 0
-    (copies, n_cells, _), n_flows = cells.shape, real.shape[1]
-    edges = observations["edges"].reshape(copies, n_flows, -1, observations["edges"].shape[-1])[real]
+    real, (_, n_cells, width) = observations["flow_mask"] > 0, observations["cells"].shape
+    bands, cells = observations["edges"].shape[-1] - 1, observations["cells"].reshape(-1, width)
+    edges = observations["edges"].reshape(*real.shape, -1, 1 + bands)[real]
     ends = (
-        observations["edge_index"][:, 1].reshape(copies, n_flows, -1)[real]
-        + n_cells * real.nonzero()[0][:, None]
-    )
-    cells, flows, bands = (
-        cells.reshape(copies * n_cells, -1),
-        observations["flows"][real],
-        edges.shape[-1] - 1,
+        observations["edge_index"][:, 1].reshape(*real.shape, -1)[real] + n_cells * real.nonzero()[0][:, None]
     )
     whole, by_band = cells[:, None, : len(CELL_COLUMNS)], cells[:, len(CELL_COLUMNS) :].reshape(-1, bands, 2)
     cell_rows = 2 * np.concatenate([whole.repeat(bands, 1), by_band], -1) - 1
+    sending = by_band[..., :1] * (whole[..., WAITING, None] > 0)
     own = np.stack([3 * edges[:, 0, 1:] - 1, 10 * (edges[:, 0, 1:] - edges[:, 0, :1])], -1)
-    flow_rows = np.concatenate([2 * flows[:, None].repeat(bands, 1) - 1, own], -1)
-    parts = (
-        cell_rows,
-        flow_rows,
-        NEPERS.astype(np.float32) * edges[..., 1:],
-        NEPERS.astype(np.float32) * edges[..., :1],
-        ends.astype(np.int64),
-    )
-    return [torch.from_numpy(part) for part in parts]
+    flow_rows = np.concatenate([2 * observations["flows"][real][:, None].repeat(bands, 1) - 1, own], -1)
+    snr = np.exp(NEPERS * (0.7 * edges[..., 1:] + 0.3 * edges[..., :1]))
+    return [torch.from_numpy(part) for part in (cell_rows, sending, flow_rows, snr, ends)]
 
 
 class Round(nn.Module):
-    """Flows listen to the cells that they hear, and tell their own and the others what that does to them.
-
-    Attention follows the received powers: each cell chooses how loud it is supposed to be on each sub-band.
-    """
+    """Cells say how much they intend to send. Flows reply to each cell, by how much it changes their rate."""
 
     def __init__(self):
         super().__init__()
-        self.speak = nn.Linear(WIDTH, MESSAGE + 2)
-        self.flow = nn.Linear(len(FLOW_COLUMNS) + 2 + 2 * MESSAGE + 2, WIDTH)
-        self.reply = nn.Linear(WIDTH, 2 * MESSAGE)
+        self.intend = nn.Linear(WIDTH, 1)
+        self.flow, self.reply = (
+            nn.Linear(len(FLOW_COLUMNS) + 5, WIDTH // 2),
+            nn.Linear(WIDTH // 2, 2 * MESSAGE),
+        )
         self.cell, self.across = nn.Linear(WIDTH + 2 * MESSAGE, WIDTH), nn.Linear(WIDTH, WIDTH, bias=False)
         self.out = nn.Linear(WIDTH, WIDTH)
 
-    def forward(self, h, flows, log_snr, log_mean_snr, ends):
-        said = self.speak(h).index_select(0, ends.flatten()).unflatten(0, ends.shape)  # (flows, links, S, ·)
-        message, loud, trust = said.split([MESSAGE, 1, 1], -1)
-        power = torch.lerp(log_mean_snr, log_snr, torch.sigmoid(trust[..., 0] + 1))
-        heard = torch.exp(power[:, 1:] + nn.functional.logsigmoid(4 * loud[:, 1:, :, 0]))
-        total = 1 + heard.sum(1)
-        share, log_sinr = (heard / total[:, None])[..., None], (power[:, 0] - total.log())[..., None]
-        rate = nn.functional.softplus(log_sinr).clamp(max=5)
-        told = [
-            flows,
-            message[:, 0],
-            (share * message[:, 1:]).sum(1),
-            rate / 2 - 1,
-            (rate - rate.mean(1, True)) / 2,
+    def forward(self, h, sending, flows, snr, ends):
+        intent = torch.sigmoid(6 * sending - 3 + 3 * self.intend(h))[..., 0][ends]  # (flows, links, S)
+        signal, heard = snr[:, :1], snr[:, 1:] * intent[:, 1:]
+        total = 1 + heard.sum(1, True)
+        rest = (total - heard).clamp(min=1)
+        rate, without, against = (
+            torch.log1p(signal / (2 * x + signal / 300)) for x in (total, rest, rest + snr[:, 1:])
+        )
+        served = 0.3 + (rate * intent[:, :1]).mean(2, True)
+        told = torch.stack(torch.broadcast_tensors(rate / 2 - 1, served.log(), 2 * intent[:, :1] - 1), -1)[
+            :, 0
         ]
-        to_own, to_others = self.reply(torch.relu(self.flow(torch.cat(told, -1)))).chunk(2, -1)
-        empty = h.new_zeros(*h.shape[:2], MESSAGE)
-        harm = empty.index_add(0, ends[:, 1:].flatten(), (share * to_others[:, None]).flatten(0, 1))
-        mixed = torch.relu(self.cell(torch.cat([h, empty.index_add(0, ends[:, 0], to_own), harm], -1)))
-        return h + torch.relu(self.out(mixed) + self.across(mixed.mean(1, True)))
+        to_own, to_others = (1 + self.reply(torch.relu(self.flow(torch.cat([flows, told], -1))))).chunk(2, -1)
+        loss, empty = (without - against) * intent[:, :1] / served, h.new_zeros(*h.shape[:2], MESSAGE)
+        gain = empty.index_add(0, ends[:, 0], (rate / served)[:, 0, :, None] * to_own)
+        harm = empty.index_add(0, ends[:, 1:].flatten(), (loss[..., None] * to_others[:, None]).flatten(0, 1))
+        mixed = torch.relu(self.cell(torch.cat([h, torch.asinh(gain), torch.asinh(harm)], -1)))
+        return h + self.out(mixed) + self.across(mixed.mean(1, True))
 
 
 class Network(nn.Module):
-    """`kind` is "binary" or "continuous", for each sub-band, or else the number of a cell's choices."""
+    """A cell chooses one of the values `choices`: for each sub-band if `by_band`, and otherwise once."""
 
-    def __init__(self, kind):
+    def __init__(self, choices, by_band):
         super().__init__()
-        self.kind, self.embed = kind, nn.Linear(len(CELL_COLUMNS) + 2, WIDTH)
+        self.choices, self.by_band = np.array(choices), by_band
+        self.embed, self.actor = nn.Linear(len(CELL_COLUMNS) + 2, WIDTH), nn.Linear(WIDTH, len(choices))
         self.rounds = nn.ModuleList(Round() for _ in range(ROUNDS))
-        self.actor = nn.Linear(WIDTH, kind if isinstance(kind, int) else 1)
         self.critic = nn.Sequential(nn.Linear(2 * WIDTH, WIDTH), nn.ReLU(), nn.Linear(WIDTH, 1))
-        self.log_std = nn.Parameter(torch.tensor(0.4))
-        nn.init.zeros_(self.actor.weight), nn.init.zeros_(self.actor.bias)
+        nn.init.zeros_(self.actor.weight)
+        self.actor.bias.data = by_band * torch.eye(len(choices))[-1]  # at first, full power is likeliest
 
     def forward(self, observations):
-        """The distribution of the actions, as (copies, cells, S or 1), and each cell's value."""
+        """The distribution of the choices' indices, as (copies, cells, S or 1), and each cell's value."""
         cells, *links = graph_of(observations)
         h = torch.relu(self.embed(cells))
         for one in self.rounds:
@@ -125,24 +117,20 @@ class Network(nn.Module):
         h = h.unflatten(0, observations["cells"].shape[:2])
         cell = h.mean(2)
         values = self.critic(torch.cat([cell, cell.mean(1, True).expand_as(cell)], -1))[..., 0]
-        if self.kind == "binary":
-            return Bernoulli(logits=1 + self.actor(h)[..., 0], validate_args=False), values
-        if self.kind == "continuous":
-            return Normal(self.actor(h)[..., 0], self.log_std.exp(), validate_args=False), values
-        return Categorical(logits=self.actor(cell)[:, :, None], validate_args=False), values
+        return Categorical(
+            logits=self.actor(h if self.by_band else cell[:, :, None]), validate_args=False
+        ), values
 
 
-def kind_of(space):
+def choices_in(space):
+    """The arguments of the `Network` for an action space. A continuous one gets four levels of power."""
     if isinstance(space, spaces.MultiDiscrete):
-        return int(space.nvec[0])
-    return "binary" if isinstance(space, spaces.MultiBinary) else "continuous"
+        return list(range(space.nvec[0])), False
+    return [0, 1] if isinstance(space, spaces.MultiBinary) else [-1.0, -0.5, 0.0, 1.0], True
 
 
 def shared(advantages, observations):
-    """Each cell's own advantage, plus those of the cells whose flows it disturbs: in full if it does so much.
-
-    An idle cell seldom sends, so its action counts for less. That takes noise out of the gradient.
-    """
+    """Each cell's own advantage, plus those of the cells whose flows it disturbs: in full if it does so much."""
     (samples, n_cells), n_flows = advantages.shape, observations["flow_mask"].shape[1]
     ends = torch.from_numpy(observations["edge_index"][:, 1]).long().view(samples, n_flows, -1)
     snr = torch.exp(NEPERS * torch.from_numpy(observations["edges"][..., 0])).view(ends.shape)
@@ -156,7 +144,7 @@ def shared(advantages, observations):
         .scatter_reduce(1, pairs, SHARING * share.flatten(1), "amax")
     )
     total = weights.clamp(max=1).view(samples, n_cells, n_cells) @ advantages[..., None]
-    return total[..., 0] * torch.where(torch.from_numpy(observations["cells"][..., 2]) > 0, 1, IDLE)
+    return total[..., 0]
 
 
 def collect(network, envs, observations, discount, scale):
@@ -165,7 +153,7 @@ def collect(network, envs, observations, discount, scale):
     for _ in range(STEPS):
         policy, values = network(observations)
         actions = policy.sample()
-        following, _, _, ended, info = envs.step(actions.flatten(1).numpy())
+        following, _, _, ended, info = envs.step(network.choices[actions.flatten(1).numpy()])
         rewards = torch.from_numpy(info["cell_rewards"]).float()
         rows.append(
             (observations, actions, policy.log_prob(actions).sum(-1), values, rewards, torch.tensor(ended))
@@ -180,25 +168,30 @@ def collect(network, envs, observations, discount, scale):
     errors, later = rewards / scale * (1 - discount**2) ** 0.5 + discount * ahead - values, 0
     for step in reversed(range(STEPS)):
         advantages[step] = later = errors[step] + discount * LAMBDA * later * ~ended[step, :, None]
-    # The step after an episode's last only resets that copy.
-    played = rewards.any(-1).flatten()
-    samples = [part.flatten(0, 1)[played] for part in (actions, log_probs, advantages, advantages + values)]
-    seen = {key: np.concatenate([one[key] for one in seen])[played.numpy()] for key in observations}
-    return (seen, *samples), observations, scores
+    played = ~torch.cat(
+        [torch.zeros_like(ended[:1]), ended[:-1]]
+    ).flatten()  # the step after an end only resets
+    parts = {"actions": actions, "log_probs": log_probs, "advantages": advantages, "busy": rewards != 0}
+    samples = {
+        name: part.flatten(0, 1)[played] for name, part in (parts | {"returns": advantages + values}).items()
+    }
+    samples["seen"] = {
+        key: np.concatenate([one[key] for one in seen])[played.numpy()] for key in observations
+    }
+    return samples, observations, scores
 
 
-def improve(network, optimiser, seen, actions, log_probs, advantages, returns):
+def improve(network, optimiser, seen, actions, log_probs, advantages, returns, busy):
     """PPO's clipped update, in which each cell is a sample."""
-    advantages = advantages if network.kind == 4 else shared(advantages, seen)
-    advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
+    # A cell that turned out to have no file changed nothing, so its sample would be pure noise.
+    advantages = (advantages - advantages[busy].mean()) / (advantages[busy].std() + 1e-8)
     for _ in range(EPOCHS):
         for rows in torch.randperm(len(actions)).tensor_split(max(len(actions) // BATCH, 1)):
             policy, values = network({key: part[rows.numpy()] for key, part in seen.items()})
             ratio = torch.exp(policy.log_prob(actions[rows]).sum(-1) - log_probs[rows])
             gain = torch.min(ratio * advantages[rows], ratio.clamp(1 - CLIP, 1 + CLIP) * advantages[rows])
-            loss = (
-                (values - returns[rows]).square().mean() / 2 - gain.mean() - ENTROPY * policy.entropy().mean()
-            )
+            gain = gain + ENTROPY * policy.entropy().mean(-1)
+            loss = (values - returns[rows]).square().mean() / 2 - gain[busy[rows]].mean()
             optimiser.zero_grad()
             loss.backward()
             nn.utils.clip_grad_norm_(network.parameters(), 0.5)
@@ -208,11 +201,13 @@ def improve(network, optimiser, seen, actions, log_probs, advantages, returns):
 def train(env_id, minutes, seed, discount=None, **arguments):
     """A `Network`, trained for so many minutes of one core. Ctrl-C ends the training early."""
     torch.set_num_threads(1)
+    numba.set_num_threads(1)
     torch.manual_seed(seed)
-    reward, usual = REWARDS[prm_env.find_problem(env_id).name.removesuffix("-v1")]
+    family = prm_env.find_problem(env_id).name.removesuffix("-v1")
+    reward, usual = "saving" if family == "sleep" else progress, DISCOUNTS[family]
     arguments = {"observer": "edges", "reward": reward, "reward_scope": "cell"} | arguments
     envs = gymnasium.make_vec(env_id, COPIES, **arguments)
-    network = Network(kind_of(envs.single_action_space))
+    network = Network(*choices_in(envs.single_action_space))
     optimiser = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
     observations, scale, steps = envs.reset(seed=seed * COPIES)[0], torch.zeros(()), 0
     began = time.process_time()
@@ -223,7 +218,9 @@ def train(env_id, minutes, seed, discount=None, **arguments):
                 samples, observations, scores = collect(
                     network, envs, observations, usual if discount is None else discount, scale
                 )
-            improve(network, optimiser, *samples)
+            if family != "sleep":  # its reward already charges a cell for what it does to its users
+                samples["advantages"] = shared(samples["advantages"], samples["seen"])
+            improve(network, optimiser, **samples)
             steps += COPIES * STEPS
             if scores:
                 print(
@@ -246,7 +243,7 @@ class Policy:
             stored = file.metadata() or {}
         if stored.get("format") != FORMAT:
             raise ValueError(f"{path} is no model of this script")
-        self.network, self.family = Network(json.loads(stored["kind"])), stored["family"]
+        self.network, self.family = Network(*json.loads(stored["choices"])), stored["family"]
         self.network.load_state_dict(load_file(path))
         self.digest = hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
@@ -257,7 +254,7 @@ class Policy:
     @torch.inference_mode()
     def act(self, observation, mask):
         policy, _ = self.network({key: part[None] for key, part in observation.items()})
-        return (policy.logits > 0 if self.network.kind == "binary" else policy.mode).flatten().numpy()
+        return self.network.choices[policy.mode.flatten().numpy()]
 
 
 def main():
@@ -277,7 +274,7 @@ def main():
         parser.error("--minutes must be above 0, --discount from 0 to below 1, and --seed from 0 to 999999")
     try:
         family, more = prm_env.find_problem(given.env_id).name.removesuffix("-v1"), {}
-        if family not in REWARDS:
+        if family not in DISCOUNTS:
             parser.error(f"{given.env_id} has no traffic")
         if given.vary:
             import prm_bench
@@ -288,7 +285,14 @@ def main():
         parser.error(str(error))
     with atomic_path(given.out, overwrite=False) as path:
         path.write_bytes(
-            save(network.state_dict(), {"format": FORMAT, "kind": json.dumps(network.kind), "family": family})
+            save(
+                network.state_dict(),
+                {
+                    "format": FORMAT,
+                    "choices": json.dumps([network.choices.tolist(), network.by_band]),
+                    "family": family,
+                },
+            )
         )
 
 

@@ -1,7 +1,7 @@
 """The parameters and constants of the traffic model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ MAX_SECONDS = 86_400
 MAX_FILES = 20_000_000
 MAX_SUBBANDS = 64
 MAX_MS = 10_000
+_LATER = {"omit_default": True}  # stored settings name these only where they are set
 RECEIVERS = ("irc", "mrc")
 
 # The defaults of CoordinatedMuting-v1, where they differ from `TrafficConfig`'s.
@@ -86,9 +87,9 @@ class TrafficConfig:
     uplink_share: float | None = None
     load_spread_db: float = 0.0
     energy: EnergyModel = EnergyModel()  # noqa: RUF009  # frozen
-    delay_weight: float | None = None
-    burst_s: float | None = None
-    load_profile: Any = None
+    delay_weight: float | None = field(default=None, metadata=_LATER)
+    burst_s: float | None = field(default=None, metadata=_LATER)
+    load_profile: Any = field(default=None, metadata=_LATER)
 
     def __post_init__(self) -> None:
         checks.fields(self, checks.number, load_mbps=(0,), file_mb=(1e-6, 1e9), burst_s=(0.1, MAX_SECONDS))

@@ -16,16 +16,18 @@ from registered import ENV_IDS, SNAPSHOT_IDS, small
 
 import prm_env
 from prm_agents.vec_env import CellVecEnv, NativeVecEnv
-from prm_env import InputError, coordinated_muting_v1, dynamic_tdd_v0, power_control_v0
+from prm_env import InputError, cell_sleep_v0, coordinated_muting_v1, dynamic_tdd_v0, power_control_v0
 from prm_env.envs.traffic import CellVectorEnv
 
 DATA = Path(__file__).parents[2] / "examples" / "data"
 DOWNLINK, DUPLEX = "prm_env:PartialMuting-v0", "prm_env:FlexibleDuplex-v0"
 MUTING, TDD, POWER = "prm_env:CoordinatedMuting-v1", "prm_env:DynamicTDD-v0", "prm_env:PowerControl-v0"
+SLEEP = "prm_env:CellSleep-v0"
 PARALLEL = {
     MUTING: coordinated_muting_v1.parallel_env,
     TDD: dynamic_tdd_v0.parallel_env,
     POWER: power_control_v0.parallel_env,
+    SLEEP: cell_sleep_v0.parallel_env,
 }
 FORMS = {
     "single": gymnasium.make,
@@ -50,8 +52,10 @@ VALUES = {
     "asymmetry": [1.0],
     "autoreset_mode": ["SameStep"],
     "bandwidth_mhz": [5],
+    "burst_s": [3],
     "config": [DATA / "scenario.toml"],
     "delay_ms": [0],
+    "delay_weight": [5],
     "discrete": [True, False],
     "duplex": [True, False],
     "energy": [{"sending": 280}],
@@ -67,6 +71,7 @@ VALUES = {
     "layout": [{"n_sites": 1}],
     "link": ["ideal"],
     "load_mbps": [3],
+    "load_profile": [[(0, 0.5), (0.02, 2)]],
     "load_spread_db": [10],
     "margin_m": [50],
     "max_cycles": [1],
@@ -105,6 +110,7 @@ VALUES = {
     "uplink_share": [0.9],
     "users": [prm_env.Users(np.arange(40.0).reshape(20, 2) * 9)],
     "utilisation": [0.3],
+    "vary": [{"speed_kmh": (50, 100)}],
     "view": ["features"],
     "warmup_s": [0],
     "wrap_around": [7],
@@ -132,6 +138,7 @@ REFUSED = {
     DUPLEX: "duplex gains rsrp",
     MUTING: f"duplex uplink_share isolation_db max_demand_mbps associate_after_fading {DIRECTIONS}",
     POWER: f"duplex uplink_share isolation_db max_demand_mbps associate_after_fading {DIRECTIONS}",
+    SLEEP: f"duplex uplink_share isolation_db max_demand_mbps associate_after_fading {DIRECTIONS}",
     TDD: f"duplex gains rsrp max_demand_mbps associate_after_fading {DIRECTIONS}",
     "NativeVecEnv": "autoreset_mode num_envs",
     "CellVectorEnv": "actions observer",
@@ -204,7 +211,10 @@ def test_every_keyword_acts_or_is_refused(env_id, form):
     """A keyword without values here says how to read a file, and is refused without one."""
     names = keywords(env_id, form)
     assert plain(env_id, form) == given(env_id, form) and len(names) > 60
-    refused = f"{REFUSED[env_id]} {REFUSED.get(form, '')} {'discrete' * (env_id in (TDD, POWER))}".split()
+    refused = (
+        f"{REFUSED[env_id]} {REFUSED.get(form, '')} {'discrete' * (env_id in (TDD, POWER, SLEEP))}".split()
+    )
+    refused += ["delay_weight"] * (env_id != SLEEP)
     assert {name: outcome(env_id, form, name) for name in names} == {
         name: "acts" if name in VALUES and name not in refused else "refused" for name in names
     }

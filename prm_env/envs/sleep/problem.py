@@ -42,7 +42,7 @@ SLEEP = register_problem(
     )
 )
 # Four cells, on which one agent with a stock network learns.
-_SMALL = SMALL | {"load_mbps": 2.5}
+_SMALL = SMALL | {"load_mbps": 4.7}
 register_variant("CellSleep-Small-v0", SLEEP, **_SMALL, observer="centred", reward="saving")
 for env_id in ("CellSleep-v0", "CellSleep-Small-v0"):
     gymnasium.spec(env_id).disable_env_checker = True  # it would warn of every reward that is a vector
