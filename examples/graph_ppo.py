@@ -34,7 +34,7 @@ WAITING = CELL_COLUMNS.index("waiting")
 COPIES, STEPS, EPOCHS, BATCH = 32, 32, 1, 128
 LEARNING_RATE, CLIP, ENTROPY, LAMBDA = 3e-3, 0.2, 0.01, 0.8
 SHARING = 5.0  # a cell answers in full for a flow at which it makes a fifth of the interference
-DISCOUNTS = {"coordinated": 0.6, "tdd": 0.6, "power": 0.6, "sleep": 0.9}
+DISCOUNTS = {"coordinated": 0.6, "tdd": 0.6, "power": 0.3, "sleep": 0.9}
 
 
 def progress(counters):
@@ -123,14 +123,14 @@ class Network(nn.Module):
 
 
 def choices_in(space):
-    """The arguments of the `Network` for an action space. A continuous one gets four levels of power."""
+    """The arguments of the `Network` for an action space. A continuous one gets three levels of power."""
     if isinstance(space, spaces.MultiDiscrete):
         return list(range(space.nvec[0])), False
-    return [0, 1] if isinstance(space, spaces.MultiBinary) else [-1.0, -0.5, 0.0, 1.0], True
+    return [0, 1] if isinstance(space, spaces.MultiBinary) else [-1.0, -0.5, 1.0], True
 
 
 def shared(advantages, observations):
-    """Each cell's own advantage, plus those of the cells whose flows it disturbs: in full if it does so much."""
+    """Each cell's own advantage, plus those of the cells whose flows it disturbs."""
     (samples, n_cells), n_flows = advantages.shape, observations["flow_mask"].shape[1]
     ends = torch.from_numpy(observations["edge_index"][:, 1]).long().view(samples, n_flows, -1)
     snr = torch.exp(NEPERS * torch.from_numpy(observations["edges"][..., 0])).view(ends.shape)
