@@ -56,10 +56,12 @@ nav:
       - environments/coordinated-muting.md
       - environments/dynamic-tdd.md
       - environments/power-control.md
+      - environments/cell-sleep.md
   - How to:
       - how-to/learner.md
       - how-to/reward-and-view.md
       - how-to/policy.md
+      - how-to/generalisation.md
       - how-to/network.md
       - how-to/traffic.md
       - how-to/load-study.md
@@ -78,14 +80,17 @@ nav:
       - results/real-link-agents.md
       - results/tdd.md
       - results/power.md
+      - results/sleep.md
       - results/learning.md
       - results/learning-under-traffic.md
+      - results/generalisation.md
       - results/ns-3.md
       - results/speed.md
       - results/traffic-speed.md
   - Reference:
       - reference/index.md
       - reference/catalogue.md
+      - reference/twins.md
       - reference/commands.md
       - reference/api.md
       - Networks: [reference/model.md, reference/propagation.md, reference/network-files.md]
@@ -100,6 +105,8 @@ nav:
           - reference/link.md
           - reference/tdd.md
           - reference/power.md
+          - reference/sleep.md
+          - reference/varying.md
           - reference/per-cell.md
           - reference/traffic-files.md
       - Policies:

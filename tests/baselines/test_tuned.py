@@ -12,6 +12,8 @@ from prm_baselines import make, play
 from prm_baselines.registry import make_as_stated
 from prm_baselines.tdd import Cluster
 from prm_baselines.tuned import SETS, layout_levels, nearest
+from prm_bench.evaluation.policies import keywords
+from prm_bench.evaluation.task import resolve_task
 from prm_env import find_problem, split_seeds
 from prm_env.inputs.generators import without_fading
 
@@ -25,7 +27,9 @@ def actions(policy, env):
 
 @pytest.mark.parametrize("name", [name for name, one in SETS.items() if one.link])
 def test_a_set_knows_its_suite_and_is_the_nearest_on_every_network_of_it(name):
-    task, own = prm_bench.suite(name).task().checked(), SETS[name]
+    suite, _, change = name.partition(" at ")
+    task, own = resolve_task(prm_bench.suite(suite), keywords=keywords(change.split())).checked(), SETS[name]
+    assert own.delay_weight == (task.traffic.delay_weight or 0)
     networks = [without_fading(task.generator)(seed) for seed in range(20)]
     assert np.mean([*map(layout_levels, networks)], axis=0) == pytest.approx(
         (own.snr_db, own.sinr_db), abs=0.1

@@ -142,6 +142,8 @@ def cases():
     yield from (("inspect", "--users 8"), ("inspect", f"--problem tdd {TRAFFIC}"))
     yield "benchmark", f"--suite real-link-office {TRAFFIC} --load 20 {HASHED} -n 1"
     yield "load-study", f"{TRAFFIC} --picos 0 --wrap-around 7 --utilisation 0.1 {HASHED} -n 1"
+    yield "trade-off", f"{TRAFFIC} --load 20 --weights 9 {HASHED} -n 1"
+    yield "generalise", f"{TRAFFIC} --picos 0 --wrap-around 7 --load 20 {HASHED} -n 1"
     yield (
         "learn",
         f"DynamicTDD-Small-v0 {TRAFFIC} --load 20 {HASHED} -a ppo --steps 1 --seeds 1 --points 1 -n 1",
@@ -168,6 +170,8 @@ def test_no_flag_is_silently_ignored(name, options, tmp_path, monkeypatch):
     monkeypatch.setattr("prm_bench.evaluation.export.CHARTS", {})
     for drawing in (
         "evaluation.load_study.LoadStudy.write",
+        "output.drawing.save",
+        "evaluation.trade_off.TradeOff.figure",
         "learning.report.LearningReport.draw",
         "output.learning_curve.draw_learning_curve",
     ):

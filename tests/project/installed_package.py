@@ -76,5 +76,9 @@ def test_every_environment_and_agent_runs_outside_the_checkout_without_torch(sou
     result = json.loads(
         run(tmp_path, prm, "solve", "--users", 40, "--seed", 3, "--policy", "agent", "--json")
     )
+    short = "--problem sleep --seconds 0.5 --json --out"
+    tuned = json.loads(run(tmp_path, prm, *f"tune timer --pairs 2 --checks 2 {short} tuned".split()))
+    assert set(tuned["options"]) == {"idle_s", "patience_s"}
+    assert json.loads(run(tmp_path, prm, *f"generalise -p tuned -n 1 {short} shifts".split()))["rows"]
     expected = prm_env.reference.solve(prm_env.Scenario(n_users=40)(3)).utility
     assert result["utility"] > result["utility_without_muting"] == pytest.approx(expected, rel=1e-5)

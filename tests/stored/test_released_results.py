@@ -21,9 +21,16 @@ from prm_env.envs.traffic import CellVectorEnv
 
 RECORD = Path(__file__).with_name("released_results.json")
 RELEASED = json.loads(RECORD.read_text()) if RECORD.exists() else {}
-FIGURES = ("mean_delay", "throughput_mean", "utilisation", "utility")
+FIGURES = ("mean_delay", "throughput_mean", "utilisation", "utility", "weighted_cost")
 # Every policy plays these suites. On the others, only those that are tuned for them do.
-FULL = ("traffic-medium-v0", "small-v0", "real-link-paper-v0", "tdd-medium-v0", "power-paper-v0")
+FULL = (
+    "traffic-medium-v0",
+    "small-v0",
+    "real-link-paper-v0",
+    "tdd-medium-v0",
+    "power-paper-v0",
+    "sleep-medium-v0",
+)
 V0 = "prm_env:CoordinatedMuting-v0"
 BUSY = {"n_users": 30, "load_mbps": 25.0, "seconds": 0.3, "speed_kmh": 30}
 
@@ -110,6 +117,12 @@ def cases():
     others = {"actions": "users"}, {"actions": "blocks"}, {"observer": "graph"}, {"fading": False}
     yield from (("id", V0, BUSY | arguments) for arguments in others)
     yield "id", V0, {"n_users": 30, "utilisation": 0.3, "seconds": 0.3}
+    varied = {
+        "vary": {"load_mbps": {"low": 10, "high": 30}},
+        "burst_s": 1,
+        "load_profile": [[0, 1], [0.1, 2]],
+    }
+    yield "id", "prm_env:CellSleep-v0", varied | {"observer": "edges", "warmup_s": 0.1, "seconds": 0.3}
     yield "cells", {}
     for name, suite in prm_bench.SUITES.items():
         problem = prm_env.find_problem(suite.problem or suite.generator())
