@@ -56,7 +56,8 @@ def test_presence_is_two_processor_sharing_queues_against_one():
 def test_a_search_switches_off_the_cell_that_nobody_misses_unless_delay_is_dear(name):
     snr, given = [[1000, 900, 0], [900, 1000, 0], [0, 1, 1000]], {"load_mbps": 2, "seconds": 4}
     off = (modes(make(name), snr, delay_weight=30, **given) == OFF).mean(axis=0)
-    assert off[:2].sum() > 0.8 and off[2] < 0.75
+    # The last cell's user has no good second cell, so that one stays, or returns for its files.
+    assert off[:2].sum() > 0.8 and (off[2] == 0 if name == "static" else 0.5 < off[2] < 1)
     assert not (modes(make(name), snr, delay_weight=1e5, **given | {"load_mbps": 8})[:, 2] == OFF).any()
 
 
@@ -117,4 +118,4 @@ def test_the_default_network_gives_way_to_a_preset_or_a_file_and_keeps_other_cha
         return found.n_users, found.n_cells
 
     assert [shape(), shape(n_users=50), shape(preset="office")] == [(210, 21), (50, 21), (120, 12)]
-    assert shape(network=network_of([[9, 1]])) == (1, 2)
+    assert shape(network=network_of([[9, 1]])) == (1, 2) and shape(wrap_around=19) == (210, 57)

@@ -142,7 +142,7 @@ def cases():
     yield from (("inspect", "--users 8"), ("inspect", f"--problem tdd {TRAFFIC}"))
     yield "benchmark", f"--suite real-link-office {TRAFFIC} --load 20 {HASHED} -n 1"
     yield "load-study", f"{TRAFFIC} --picos 0 --wrap-around 7 --utilisation 0.1 {HASHED} -n 1"
-    yield "trade-off", f"{TRAFFIC} --load 20 --weights 9 {HASHED} -n 1"
+    yield "trade-off", f"{TRAFFIC} --wrap-around 7 --load 20 --weights 9 {HASHED} -n 1"
     yield "generalise", f"{TRAFFIC} --picos 0 --wrap-around 7 --load 20 {HASHED} -n 1"
     yield (
         "learn",

@@ -125,5 +125,5 @@ def test_a_stored_run_knows_a_range_from_a_choice(tmp_path):
         )
 
     assert benchmark((4, 9)).scores().equals(benchmark({"low": 4, "high": 9}).scores())
-    with pytest.raises(InputError, match="vary was"):
+    with pytest.raises(InputError, match=r"is now \[4, 9\]"):
         benchmark([4, 9])

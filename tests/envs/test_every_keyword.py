@@ -39,7 +39,7 @@ FORMS = {
 }
 CASES = [(env_id, form) for env_id in (DOWNLINK, DUPLEX) for form in list(FORMS)[:3]]
 CASES += [(env_id, form) for env_id in PARALLEL for form in FORMS]
-NETWORK = {"n_users": 12, "n_picos": 1, "layout": {"n_sites": 2}}
+NETWORK = {"n_users": 12, "n_picos": 1, "layout": {"n_sites": 2, "wrap_around": False}}
 TRAFFIC = {"seconds": 0.06, "warmup_s": 0.04, "load_mbps": 8, "file_mb": 0.02}
 NO_NETWORK, NO_GRID = dict.fromkeys(NETWORK), {"layout": None, "n_picos": None}
 OTHERS = [prm_env.make_generator(duplex=duplex, **NETWORK | {"n_users": 5}) for duplex in (False, True)]
@@ -68,7 +68,7 @@ VALUES = {
     "hold_ms": [7],
     "hotspot_m": [60],
     "isolation_db": [0],
-    "layout": [{"n_sites": 1}],
+    "layout": [{"n_sites": 1, "wrap_around": False}],
     "link": ["ideal"],
     "load_mbps": [3],
     "load_profile": [[(0, 0.5), (0.02, 2)]],
@@ -113,7 +113,7 @@ VALUES = {
     "vary": [{"speed_kmh": (50, 100)}],
     "view": ["features"],
     "warmup_s": [0],
-    "wrap_around": [7],
+    "wrap_around": [7, 19],
 }
 # What else a keyword needs before it can act. None takes an argument away.
 NEEDS = {
