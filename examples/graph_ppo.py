@@ -191,7 +191,7 @@ def improve(network, optimiser, seen, actions, log_probs, advantages, returns, b
             ratio = torch.exp(policy.log_prob(actions[rows]).sum(-1) - log_probs[rows])
             gain = torch.min(ratio * advantages[rows], ratio.clamp(1 - CLIP, 1 + CLIP) * advantages[rows])
             gain = gain + ENTROPY * policy.entropy().mean(-1)
-            loss = (values - returns[rows]).square().mean() / 2 - gain[busy[rows]].mean()
+            loss = (values - returns[rows]).square().mean() / 2 - gain[busy[rows]].mean().nan_to_num()
             optimiser.zero_grad()
             loss.backward()
             nn.utils.clip_grad_norm_(network.parameters(), 0.5)
@@ -204,7 +204,8 @@ def train(env_id, minutes, seed, discount=None, **arguments):
     numba.set_num_threads(1)
     torch.manual_seed(seed)
     family = prm_env.find_problem(env_id).name.removesuffix("-v1")
-    reward, usual = "saving" if family == "sleep" else progress, DISCOUNTS[family]
+    reward = "saving" if family == "sleep" else progress
+    discount = DISCOUNTS[family] if discount is None else discount
     arguments = {"observer": "edges", "reward": reward, "reward_scope": "cell"} | arguments
     envs = gymnasium.make_vec(env_id, COPIES, **arguments)
     network = Network(*choices_in(envs.single_action_space))
@@ -215,18 +216,14 @@ def train(env_id, minutes, seed, discount=None, **arguments):
         while (done := (time.process_time() - began) / (60 * minutes)) < 1:
             optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 - done)
             with torch.no_grad():
-                samples, observations, scores = collect(
-                    network, envs, observations, usual if discount is None else discount, scale
-                )
+                samples, observations, scores = collect(network, envs, observations, discount, scale)
             if family != "sleep":  # its reward already charges a cell for what it does to its users
                 samples["advantages"] = shared(samples["advantages"], samples["seen"])
-            improve(network, optimiser, **samples)
+            if samples["busy"].sum() > 1:
+                improve(network, optimiser, **samples)
             steps += COPIES * STEPS
             if scores:
-                print(
-                    f"{done:4.0%}  {steps:9,} steps  median score in training {np.median(scores):.4g}",
-                    flush=True,
-                )
+                print(f"{done:4.0%}  {steps:9,} steps  median score {np.median(scores):.4g}", flush=True)
     except KeyboardInterrupt:
         print("Stopped. The model is saved as it is.")
     return network
@@ -281,19 +278,11 @@ def main():
 
             more["vary"] = prm_bench.training_distribution(given.vary)
         network = train(given.env_id, given.minutes, given.seed, given.discount, **more)
-    except prm_env.InputError as error:
+    except (prm_env.InputError, gymnasium.error.Error) as error:
         parser.error(str(error))
+    choices = json.dumps([network.choices.tolist(), network.by_band])
     with atomic_path(given.out, overwrite=False) as path:
-        path.write_bytes(
-            save(
-                network.state_dict(),
-                {
-                    "format": FORMAT,
-                    "choices": json.dumps([network.choices.tolist(), network.by_band]),
-                    "family": family,
-                },
-            )
-        )
+        path.write_bytes(save(network.state_dict(), {"format": FORMAT, "family": family, "choices": choices}))
 
 
 if __name__ == "__main__":

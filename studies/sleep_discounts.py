@@ -1,4 +1,4 @@
-"""PPO's recipe for CellSleep-v0 at three discounts, scored on validation networks. Give it a folder."""
+"""PPO's recipe for CellSleep-v0 at three discounts, scored on ten test networks. Give it a folder."""
 
 import sys
 from dataclasses import replace
@@ -14,9 +14,7 @@ recipes = {
     f"ppo, discount {gamma:g}": replace(usual, hyperparameters=usual.hyperparameters | {"gamma": gamma})
     for gamma in (0.0, 0.9, 0.99)
 }
-record = learning_curves(
-    ID, recipes, ["doze", "timer", "central"], networks=5, split="validation", points=3, out=out
-)
+record = learning_curves(ID, recipes, ["doze", "timer", "central"], networks=10, points=3, out=out)
 (report := LearningReport(record)).draw(out / "curves")
 for name, curve in report.curves.items():
     print(name, f"{curve.estimates()[-1]:.3f}", curve.ratios[:, -1].round(3), f"{curve.cpu_seconds:.0f} s")

@@ -18,6 +18,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from prm_agents.callbacks import KeepBest, LogDelay  # noqa: F401  # users import them from here
 from prm_baselines import ModelPolicy
 from prm_env import InputError
+from prm_env.envs.arguments import forwarded
 from prm_env.envs.batched import BatchedEnv
 from prm_env.envs.traffic import CellPolicy, CellVectorEnv
 
@@ -29,12 +30,15 @@ class NativeVecEnv(VecEnv):
     """
 
     native: BatchedEnv[Any]
+    vary = forwarded("native", "vary")
     _per_copy = 1  # Stable-Baselines3's environments
 
     def __init__(self, env_id: str, n_envs: int, **arguments: Any) -> None:
         made = gymnasium.make_vec(
             env_id, n_envs, "vector_entry_point", autoreset_mode=AutoresetMode.SAME_STEP, **arguments
         )
+        if hasattr(made, "reward_space"):
+            raise InputError('Stable-Baselines3 learns from one number, and not from reward="vector".')
         self.native = cast(BatchedEnv[Any], made)
         super().__init__(n_envs, made.single_observation_space, made.single_action_space)
         self.metadata = self.native.envs[0].metadata

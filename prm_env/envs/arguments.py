@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import wraps
+from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -81,6 +82,13 @@ def pick(kind: str, choice: Any, named: Mapping[str, Any]) -> Any:
     if isinstance(choice, type):
         raise InputError(f"{kind} is the class {choice.__name__}; pass an instance of it.")
     return choice if callable(choice) else named[checks.choice(kind, choice, named)]
+
+
+def forwarded(owner: str, name: str) -> Any:
+    """A property that reads and sets the attribute `name` of the attribute `owner`."""
+    return property(
+        attrgetter(f"{owner}.{name}"), lambda self, value: setattr(getattr(self, owner), name, value)
+    )
 
 
 def reset_options(options: object, known: Collection[str]) -> dict[str, Any]:

@@ -35,8 +35,7 @@ class DefaultLoad(float):
 def without_default_load(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments, less a `DefaultLoad` if the user has set the load in another way."""
     own = {key: one for key, one in arguments.items() if not isinstance(one, DefaultLoad)}
-    varies = isinstance(own.get("vary"), Mapping) and "load_mbps" in own["vary"]
-    return own if varies or any(own.get(key) is not None for key in LOADS) else dict(arguments)
+    return own if any(own.get(key) is not None for key in LOADS) else dict(arguments)
 
 
 class Spec(EnvSpec):

@@ -105,8 +105,13 @@ class TrafficConfig:
         if self.antennas == 3:
             raise InputError("antennas must be 1, 2 or 4, not 3.")
         checks.choice("receiver", self.receiver, RECEIVERS)
-        vars(self).update(link=checked_link(self.link), energy=checked_energy(self.energy))
-        if self.sleeps and not self.energy.deep_sleep <= self.energy.light_sleep <= self.energy.micro_sleep:
+        vars(self).update(link=checked_link(self.link), energy=(energy := checked_energy(self.energy)))
+        if min(energy.sending, energy.receiving if self.duplex else math.inf) < energy.micro_sleep:
+            raise InputError(
+                f"A cell cannot draw less while sending ({energy.sending:g}) or receiving "
+                f"({energy.receiving:g}) than in micro_sleep ({energy.micro_sleep:g})."
+            )
+        if self.sleeps and not energy.deep_sleep <= energy.light_sleep <= energy.micro_sleep:
             raise InputError("A deeper sleep cannot draw more: deep_sleep <= light_sleep <= micro_sleep.")
 
     @property

@@ -50,11 +50,6 @@ class EnergyModel:
                 vars(self)[name] = checks.count(name, value, int(name == "sync_ms"), 10**8)
             else:
                 vars(self)[name] = checks.number(name, value, 0, 1 if name == "static_share" else 1e12)
-        if min(self.sending, self.receiving) < self.micro_sleep:
-            raise InputError(
-                f"A cell cannot draw less while sending ({self.sending:g}) or receiving ({self.receiving:g}) "
-                f"than in micro_sleep ({self.micro_sleep:g})."
-            )
 
     def by_depth(self) -> tuple[tuple[Any, ...], ...]:
         """An idle cell's power, and the ms and energy of a transition: awake, light and deep."""

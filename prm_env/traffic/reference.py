@@ -74,6 +74,7 @@ class Reference:
             grants, sent[waiting] = self._play_ideal(waiting, allowed)
         else:
             grants, sent[waiting] = self._play_real(waiting, allowed, allowed_next)
+        self.granted = np.bincount(waiting, grants.sum(axis=1), len(sent))  # blocks, by flow
         np.add.at(self.used, self.scheduler[waiting], grants)
         self.average = np.maximum((1 - AVERAGE_WEIGHT) * self.average + AVERAGE_WEIGHT * sent, LEAST_AVERAGE)
         self.slot += 1

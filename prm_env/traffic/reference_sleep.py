@@ -49,9 +49,10 @@ class SleepReference(Reference):
             self._set_present(cell, True)
         signals = (self.depth == LIGHT) & (self.settled <= self.slot) & (self.slot % model.sync_ms == 0)
         self.energy += power[self.depth] - model.micro_sleep + transition[self.depth] * (sinks + 1 * signals)
-        self.owed += (self.depth != AWAKE) * (model.sending - power[self.depth])
-        self.owed *= np.bincount(self.network.serving, self.files, n) > 0
+        home, put_off = self.network.serving, (self.depth != AWAKE) * (model.sending - power[self.depth])
+        owed = (self.owed + put_off) * (np.bincount(home, self.files, n) > 0)
         super().play_slot(allowed & (self.depth == AWAKE)[:, None], allowed_next)
+        self.owed = np.maximum(owed - put_off * np.bincount(home, self.granted, n) / self.traffic.subbands, 0)
 
     def _needed(self, cell: int) -> bool:
         covers = self._level[:, : len(self.mode)] >= COVERAGE_SNR

@@ -72,6 +72,8 @@ def report_measured_channels(state: LinkState, report: ReportedState, table: Any
                 store(report.channel, (i * bands + band) * columns + at, long_term)
             for j in range(n_reported):
                 transmitter, power = state.reported_transmitters[flow, j], 0.0
+                if state.sleeps and not j:  # its own link follows a handover at once
+                    transmitter = state.transmitter[flow]
                 for antenna in range(state.antennas):
                     amplitude = fade(state, table, fade_time, receiver, band, transmitter, antenna)
                     power += amplitude.real**2 + amplitude.imag**2

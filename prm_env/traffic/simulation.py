@@ -164,7 +164,8 @@ class Simulation:
         """3GPP's figures for the time so far: of both directions, or only of the uplink or the downlink.
 
         Putting work off must not save energy. So a cell whose own users still wait owes the power of sending
-        for each slot that it has slept since they began to wait, and `mean_power` includes that.
+        for each slot that it has slept since they began to wait, less the blocks that other cells gave them.
+        `mean_power` includes that.
         """
         files, scored = self.files, self.scored_files if self.over and self.traffic.warmup_s else None
         if uplink is not None:

@@ -11,6 +11,7 @@ from prm_env.traffic.config import COVERAGE_SNR
 from prm_env.traffic.control import DOZE, HOLD, OFF, ON
 from prm_env.traffic.queues import sort_waiting
 from prm_env.traffic.records import NO_SLOT, SLEEP_ENERGY, LinkState, ReportedState
+from prm_env.traffic.scheduler import has_band
 
 AWAKE, LIGHT, DEEP = range(3)
 
@@ -101,6 +102,17 @@ def sleep_or_wake(state: LinkState, allowed: Any, slot: int) -> Any:
         put_off = (depth != AWAKE) * (state.sending_power - state.sleep_power[depth])
         state.owed_energy[cell] = (state.owed_energy[cell] + put_off) * state.home_waits[cell]
     return state.sending_mask
+
+
+@inner
+def forgive_served(state: LinkState) -> None:
+    """After the grants: a sleeping cell owes nothing for the blocks that its users get from other cells."""
+    for i in range(state.n_grants):
+        home, blocks = state.home[state.grants[i]], 0
+        for band in range(state.subbands):
+            blocks += has_band(state.grant_bands[state.grants[i]], band)
+        paid = (state.sending_power - state.sleep_power[state.depth[home]]) * blocks / state.subbands
+        state.owed_energy[home] = max(state.owed_energy[home] - (state.depth[home] != AWAKE) * paid, 0.0)
 
 
 @inlined

@@ -10,7 +10,7 @@ from prm_env.traffic.records import LinkState
 from prm_env.traffic.reports import end_slot
 from prm_env.traffic.scheduler import schedule
 from prm_env.traffic.sinr import clear_air, fade_time_of, put_on_air
-from prm_env.traffic.sleep import sleep_or_wake
+from prm_env.traffic.sleep import forgive_served, sleep_or_wake
 
 
 @inner
@@ -22,6 +22,8 @@ def play_stages(state: LinkState, table: Any, mask: Any, until: int) -> None:
         if slot >= state.first_slot:
             allowed = mask[slot % len(mask)]
             _grant(state, table, sleep_or_wake(state, allowed, slot) if state.sleeps else allowed, slot)
+            if state.sleeps:
+                forgive_served(state)
             changed = _transmit(state, table, mask[(slot + 1) % len(mask)], slot)
         if changed:
             sort_waiting(state)

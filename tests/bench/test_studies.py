@@ -65,6 +65,8 @@ def test_a_study_refuses_a_task_that_it_cannot_play_and_a_folder_that_it_would_s
     for call, message in (
         (lambda: prm_bench.trade_off(suite="power-small"), "needs cell sleep"),
         (lambda: prm_bench.trade_off(weights=[-1]), "weight must be"),
+        (lambda: prm_bench.trade_off(arguments={"vary": {"delay_weight": [3]}}), "cannot vary"),
+        (lambda: prm_bench.generalisation({"central": "none"}, "power-small"), "rival's name"),
         (lambda: prm_bench.generalisation("greedy", "downlink-200"), "steady random traffic"),
         (lambda: prm_bench.generalisation("none", "power-small", out=tmp_path), "would replace"),
     ):
@@ -127,3 +129,9 @@ def test_a_stored_run_knows_a_range_from_a_choice(tmp_path):
     assert benchmark((4, 9)).scores().equals(benchmark({"low": 4, "high": 9}).scores())
     with pytest.raises(InputError, match=r"is now \[4, 9\]"):
         benchmark([4, 9])
+
+
+def test_simulate_shows_the_traffic_that_it_drew(capsys):
+    shown = run(capsys, 'simulate --users 9 -p none --json --set vary={"load_mbps":[8],"seconds":[0.3]}')
+    assert (shown["traffic"]["load_mbps"], shown["traffic"]["seconds"]) == (8, 0.3)
+    assert shown["assumptions"]["varied"] == "load_mbps, seconds"

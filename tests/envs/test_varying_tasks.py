@@ -7,8 +7,10 @@ from gymnasium.envs.registration import EnvSpec
 from registered import PLAIN_IDS, SNAPSHOT_IDS, assert_same, make, make_vec, roam, small
 from scipy import stats
 
+from prm_agents.training.learners.hindsight.rollout import _Episode
 from prm_agents.vec_env import CellVecEnv
 from prm_env import InputError, cell_sleep_v0
+from prm_env.envs.traffic import FlattenCells
 from prm_env.traffic import TrafficConfig
 from prm_env.traffic.arrivals import poisson_files
 
@@ -68,7 +70,8 @@ def test_a_curriculum_changes_it_from_the_next_episode_in_every_form():
         form.reset()
     single.set_wrapper_attr("vary", harder)
     many.vary = vector.vary = harder
-    cells.set_attr("vary", harder)
+    cells.set_attr("vary", {"file_mb": [1.0]})
+    cells.vary = FlattenCells(cells.native).vary = harder
     assert {one.state.traffic.file_mb for one in cores} == {0.1}
     for form in (single, many, vector, cells):
         form.reset()
@@ -78,10 +81,12 @@ def test_a_curriculum_changes_it_from_the_next_episode_in_every_form():
     assert vector.vary == harder
 
 
-def test_a_spec_keeps_a_range_apart_from_a_choice_and_an_ids_load_gives_way():
+def test_a_spec_keeps_a_range_apart_from_a_choice_and_the_ids_load_plays_once_none_is_drawn():
     env = gymnasium.make("CoordinatedMuting-Office-v1", vary={"load_mbps": (0.4, 0.9), "file_mb": [0.1, 0.5]})
     again = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
     assert drawn(again, 1) == drawn(env, 1) and 0.4 < drawn(env, 1).load_mbps < 0.9
+    env.unwrapped.vary = again.unwrapped.vary = None
+    assert drawn(env, 1).load_mbps == drawn(again, 1).load_mbps == 0.6
 
 
 def arrivals(seed, **settings):
@@ -139,6 +144,7 @@ def test_policies_are_not_told_the_profile_and_a_trace_survives_autoresets():
         ({"vary": {"load_mbps": (1, 2)}, "utilisation": 0.3}, "each sets the load"),
         ({"vary": {"file_mb": [1]}, "files": [(0, 0, 1e4)]}, "cannot vary"),
         ({"vary": {"seconds": (1, 10), "load_profile": [[(0, 1), (5, 2)]]}}, "before the episode's end"),
+        ({"vary": {"warmup_s": [0, 1]}, "files": [(-0.5, 0, 1e4)]}, "at least 0 s"),
         ({"burst_s": 0}, "burst_s must be"),
         ({"burst_s": 3, "files": [(0, 0, 1e4)]}, "leave burst_s out"),
         ({"load_profile": [1, 2]}, "pairs of a time and a factor"),
@@ -155,8 +161,14 @@ def test_a_bad_range_or_profile_is_refused_when_the_environment_is_made(argument
         gymnasium.make(V1, **arguments)
 
 
-def test_the_size_limit_counts_every_copy_at_the_upper_end_and_a_drawn_setting_is_idle():
+def test_the_size_limit_counts_every_copy_at_the_upper_end():
     with pytest.raises(InputError, match="in 64 copies"):
         gymnasium.make_vec(V1, 64, vary={"load_mbps": (1, 1000)})
-    with pytest.warns(UserWarning, match="file_mb changes nothing"):
-        gymnasium.make(V1, file_mb=1, vary={"file_mb": [2, 3]})
+
+
+def test_the_shipped_agents_train_on_what_an_episode_draws_and_on_a_trace():
+    for more in ({"vary": VARY}, {"files": [(0.01, 3, 5e4)]}):
+        env = make(V0, **more | FREE).unwrapped
+        traffic, episode = drawn(env, 4), _Episode(env, 4, False)
+        assert episode.simulation.traffic == traffic != env.traffic
+        assert_same(episode.simulation._state.arrival, env._simulation._state.arrival)

@@ -100,6 +100,20 @@ def test_a_user_hands_over_in_20_ms_and_returns_once_its_cell_has_woken():
     assert info["mean_power"] == pytest.approx((2 * 50_000 + 150 * (20 + 85 + 38) + 1000 - 49 * 105) / 2000)
 
 
+def test_a_cell_owes_for_work_that_it_puts_off_and_not_for_what_others_do():
+    given = {"files": [(0, 0, 1e9)], "energy": {"sending": 800, "micro_sleep": 100, "sync_ms": 10**6}}
+    assert played([HOLD, ON], **given)[1]["mean_power"] == pytest.approx((800 + 0.09 + 100) / 2)
+    # Only the 20 slots of the handover are put off. In the others the second cell sends.
+    assert played([OFF, ON], **given)[1]["mean_power"] == pytest.approx(
+        (2 + 0.02 * 799 + 100 + 0.98 * 700) / 2
+    )
+
+
+def test_a_moved_user_reports_the_fades_of_its_new_cell():
+    env, _ = played([OFF, ON], files=[(0, 0, 1e9)], fading=True, reported_fades=0, seconds=0.1)
+    assert np.ptp(env.state.channel[0], axis=0).astype(bool).tolist() == [False, True]
+
+
 @pytest.mark.parametrize("link", ["nr", "real", "ideal"])
 def test_on_everywhere_is_coordinated_muting(link):
     given = BUSY | {"link": link, "antennas": 2, "preset": "office", "speed_kmh": 60}

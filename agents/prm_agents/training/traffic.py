@@ -51,6 +51,8 @@ def train(
     described: dict[str, Any] = {"scenario": [[describe(e.generator), as_settings(e.traffic)] for e in envs]}
     if envs[0].traffic.duplex:
         described["patterns"] = [env.patterns for env in envs]
+    if any(env.vary for env in envs):
+        described["vary"] = as_settings([env.vary for env in envs])
     if any(map(len, traces := [np.ravel(one.get("files", ())) for one in conditions])):
         described["files"] = as_settings(traces)
     first, config = load(start).stored if start else None, settings.config

@@ -52,14 +52,14 @@ def simulate(
         episode = prm_baselines.play(player, env, seed, watch=watch)
         say("Writing files")
         if files:
-            write_files(episode, env.traffic.seconds, files, overwrite=overwrite)
+            write_files(episode, env._simulation.traffic.seconds, files, overwrite=overwrite)
         if plot:
             viewer.save_picture(env.frame(), plot, overwrite=overwrite)
         if gif:
             viewer.save_animation(
                 frames, gif, overwrite=overwrite, progress=lambda i, n: say(f"Drawing frame {i} of {n}")
             )
-    played = as_settings(env.traffic)
+    played = as_settings(env._simulation.traffic)
     if "files" in task.arguments:
         played |= {"load_mbps": None, "file_mb": None}
     about = {policy: assumptions.about(task, player)}
@@ -86,8 +86,8 @@ def _watcher(say: Callable[[str], None], frames: Any = None, count: int = 0) -> 
     def watch(env: Any) -> None:
         played = round(1000 * env.time)
         if played % 100 < env.state.traffic.period_ms:
-            say(f"Playing: {env.time:.1f} of {env.traffic.seconds:g} s")
-        if count and played * (count - 1) >= len(frames) * env.traffic.slots:
+            say(f"Playing: {env.time:.1f} of {env._simulation.traffic.seconds:g} s")
+        if count and played * (count - 1) >= len(frames) * env._simulation.traffic.slots:
             frames.append(env.frame())
 
     return watch

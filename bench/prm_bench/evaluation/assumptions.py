@@ -28,7 +28,9 @@ def as_json(settings: Mapping[str, Any], policies: Mapping[str, Any], use: float
     while isinstance(inner := scenario.get("generator", scenario.get("test")), dict):
         scenario = inner
     tilted = scenario.get("duplex") and "sites" in scenario.get("files", ())
+    vary = settings.get("vary") or (settings.get("arguments") or {}).get("vary") or {}
     return {
+        **({"varied": ", ".join(vary)} if vary else {}),
         **({"default_tilt_deg": scenario["radio"]["tilt_deg"]} if tilted else {}),
         "link": _link_name(traffic.get("link", "ideal")) if traffic else None,
         "antennas": traffic.get("antennas", 1) if traffic else None,
@@ -41,6 +43,7 @@ def as_json(settings: Mapping[str, Any], policies: Mapping[str, Any], use: float
 def lines(block: Mapping[str, Any]) -> list[str]:
     """The result of `as_json` as text."""
     forms = {
+        "varied": "each episode draws its own {}, whatever follows",
         "link": "link {}",
         "antennas": "receive antennas: {}",
         "use": "the reference uses {:.0%} of the resources",

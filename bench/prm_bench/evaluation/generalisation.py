@@ -44,9 +44,9 @@ def _times(traffic: Any, name: str, factor: float) -> float:
 
 
 def _checked(task: Task) -> Task:
-    if not under_traffic(task.problem) or {"files", "vary", "burst_s"} & set(task.arguments):
+    if not under_traffic(task.problem) or {"files", "vary", "burst_s", "load_profile"} & set(task.arguments):
         raise InputError(
-            "The protocol shifts steady random traffic. Name a task without a trace, vary or bursts."
+            "The protocol shifts steady random traffic. Name a task without a trace or what varies."
         )
     return task.checked()
 
@@ -113,6 +113,8 @@ def generalisation(
     tests = shifts(task)
     listed = policies if isinstance(policies, list | tuple) else [policies]
     named = {**policies, RIVAL: RIVAL} if isinstance(policies, dict) else [*listed, RIVAL]
+    if isinstance(policies, dict) and policies.get(RIVAL, RIVAL) != RIVAL:
+        raise InputError(f"{RIVAL} is the rival's name. Give your policy another.")
     study.stored_runs(folder, "shifts", "shift")
 
     def at(shift: str) -> tuple[str, str, Task]:

@@ -315,7 +315,6 @@ def split_keywords(
         own = inspect.signature(problem.env_class()).parameters
         scenario = scenario - set(own) if problem.generator else set()
     overridden = {*in_file, *(LOADS if any(keywords.get(key) is not None for key in LOADS) else ())}
-    overridden |= set(plain_variation(keywords.get("vary")) if has_traffic else ())
 
     def split(given: Mapping[str, Any]) -> list[dict[str, Any]]:
         of_networks = {key: one for key, one in given.items() if key in scenario}

@@ -138,6 +138,8 @@ def trade_off(
     task = resolve_task(suites.named(suite), problem or (None if suite else PROBLEM), generator, arguments)
     if not (own := getattr(task.checked().traffic, "delay_weight", None)) and not (own == 0 and weights):
         raise InputError("A trade-off needs cell sleep with a delay_weight above 0, as in --problem sleep.")
+    if "delay_weight" in (task.arguments.get("vary") or ()):
+        raise InputError("The study sets the weights, so delay_weight cannot vary.")
     if len(weights) and "delay_weight" in task.stated:
         warnings.warn("Beside the study's weights, delay_weight changes nothing.", stacklevel=2)
     chosen = sorted({checks.number("weight", one, 0, 1e12) for one in weights})
@@ -149,6 +151,8 @@ def trade_off(
     folder = None if out is None else Path(out)
     stored = study.stored_values(folder, "trade-off", "weight", "delay_weight")
     runs = study.play_each(policies or POLICIES, [*stored, *chosen], at, folder, networks=networks, **options)
+    if all(len(run.policies) < 2 for run in runs.values()):
+        raise InputError("A trade-off compares policies with none. Name another one.")
     if folder:
         study.write_tables(whole := TradeOff(dict(sorted(runs.items()))), folder / "trade-off")
         drawing.save(whole.figure(), folder / "trade-off", overwrite=True)

@@ -1,6 +1,7 @@
 """The two objectives of sleep, power and files in the system: in an episode's score, and in the rewards."""
 
-from dataclasses import asdict, dataclass, field
+from copy import copy
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from prm_env.envs.sleep.presence import presence, presence_inputs
 from prm_env.envs.sleep.view import INTERFERENCE_SCALE
 from prm_env.envs.traffic import TrafficEpisode
 from prm_env.traffic import TrafficConfig, TrafficMetrics
+from prm_env.traffic.config import LEAST_COOLDOWN_S
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,12 @@ class SleepSimulation(PowerSimulation):
 
     def metrics(self, uplink: bool | None = None) -> SleepMetrics:
         plain = super().metrics(uplink)
-        files = plain.mean_delay * plain.n_files / (self.network.n_cells * self.time or 1)
+        waited = plain.mean_delay * plain.n_files
+        if self.over and plain.unfinished and not self.traffic.warmup_s:
+            # Files that still wait count in full, so give the score the cool-down that a warm-up would bring.
+            (twin := copy(self)).traffic = replace(self.traffic, warmup_s=LEAST_COOLDOWN_S)
+            waited = float(twin.scored_files.delay().sum())
+        files = waited / (self.network.n_cells * self.time or 1)
         cost = plain.mean_power + (self.traffic.delay_weight or 0) * files
         return SleepMetrics(**asdict(plain), mean_files=files, weighted_cost=cost)
 

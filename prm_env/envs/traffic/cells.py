@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from prm_env import checks
 from prm_env.checks import Bools
+from prm_env.envs.arguments import forwarded
 from prm_env.envs.problems import find_problem
 from prm_env.envs.traffic.actions import DISCRETE, checked_actions, is_discrete
 from prm_env.envs.traffic.env import TrafficEnv
@@ -164,6 +165,8 @@ class FlattenCells(VectorWrapper):
     cell has its copy's `info`. A list of seeds or options has an entry for each copy, and `reset_mask` one
     for each cell.
     """
+
+    vary = forwarded("env", "vary")
 
     def __init__(self, env: CellVectorEnv) -> None:
         if not isinstance(env, CellVectorEnv):

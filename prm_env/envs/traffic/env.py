@@ -114,8 +114,7 @@ class TrafficEnv(SingleEnv[Simulation]):
         **settings: Any,
     ) -> None:
         super().__init__(render_mode)
-        settings = without_default_load(settings | {"utilisation": utilisation, "files": files, "vary": vary})
-        del settings["vary"]
+        settings = without_default_load(settings | {"utilisation": utilisation, "files": files})
         utilisation, self._trace = settings.pop("utilisation", None), settings.pop("files")
         # `fading` and `uplink_share` belong to the traffic here, also in a file of settings.
         config = {name: one for name, one in config_settings(settings).items() if name in _CONFIG}
@@ -151,10 +150,6 @@ class TrafficEnv(SingleEnv[Simulation]):
                 raise InputError("Give only one of utilisation and a load_mbps in vary: each sets the load.")
             self.traffic = replace(self.traffic, load_mbps=self._load_for(utilisation))
             self.check_size()
-        for name in (name for name in self._vary if name in config):
-            warnings.warn(f"Since vary draws it, {name} changes nothing.", stacklevel=2)
-        if files is not None:
-            checked_trace(files, self.traffic, shape.n_users)
         self.reward_scale = SLOTS_PER_SECOND / (shape.n_users * self.traffic.period_ms)
         self.observation_space = self.observer.space(shape)
         stated = {*self.defaults, *self._vary}
@@ -178,9 +173,11 @@ class TrafficEnv(SingleEnv[Simulation]):
         self._vary = vary
 
     def check_size(self, copies: int = 1, vary: dict[str, Any] | None = None) -> None:
-        """Refuse episodes past the limits, at whatever `vary` may draw."""
+        """Refuse episodes past the limits, or a trace that does not fit, at whatever `vary` may draw."""
         for traffic in extremes(self.traffic, self._vary if vary is None else vary):
             traffic.check_size(self.shape.n_users, self.shape.n_cells, copies)
+            if self._trace is not None:
+                checked_trace(self._trace, traffic, self.shape.n_users)
 
     @property
     def state(self) -> TrafficState:  # type: ignore[override]

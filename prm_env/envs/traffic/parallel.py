@@ -4,7 +4,6 @@ import copy
 from collections.abc import Mapping
 from dataclasses import asdict
 from difflib import get_close_matches
-from operator import attrgetter
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,7 +19,7 @@ except ModuleNotFoundError as error:
     ) from error
 
 from prm_env import checks
-from prm_env.envs.arguments import pick
+from prm_env.envs.arguments import forwarded, pick
 from prm_env.envs.traffic.actions import DISCRETE, checked_actions, is_discrete
 from prm_env.envs.traffic.env import TrafficEnv
 from prm_env.envs.traffic.rewards import REWARDS
@@ -31,10 +30,6 @@ from prm_env.traffic.fading import Singles
 QUEUE_SCOPES = {"team": "team", "own": "cell", "neighbourhood": "neighbourhood"}
 MISSPELT = 0.8  # difflib's similarity from which an unknown reset option counts as one of ours
 _NO_FEATURES = np.empty((1, 0), np.float32)
-
-
-def _of_single(name: str) -> Any:
-    return property(attrgetter(f"single.{name}"), lambda env, value: setattr(env.single, name, value))
 
 
 class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
@@ -60,7 +55,7 @@ class TrafficParallelEnv(pettingzoo.ParallelEnv[str, Singles, Any]):
 
     env_class: ClassVar[type[TrafficEnv]]
     name: ClassVar[str]
-    np_random, vary = _of_single("np_random"), _of_single("vary")
+    np_random, vary = forwarded("single", "np_random"), forwarded("single", "vary")
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -12,6 +12,7 @@ from prm_env.envs.coordinated import CoordinatedMutingEnv
 from prm_env.envs.coordinated.groups.reporter import GroupReporter
 from prm_env.seeds import SEEDS_PER_SPLIT
 from prm_env.traffic import Simulation, draw_inputs
+from prm_env.traffic.variation import drawn
 
 
 class Experience(NamedTuple):
@@ -29,8 +30,10 @@ class Experience(NamedTuple):
 
 class _Episode:
     def __init__(self, env: CoordinatedMutingEnv, seed: int, local: bool) -> None:
-        inputs = draw_inputs(env.generator, env.traffic, np.random.default_rng(seed))
-        self.simulation, self._fading, self._local = Simulation(inputs, env.traffic), inputs.fading, local
+        traffic = drawn(env.traffic, dict(env.vary), rng := np.random.default_rng(seed))
+        traffic = traffic if env._trace is None else env._traffic_for_trace(env._trace, traffic)
+        inputs = draw_inputs(env.generator, traffic, rng, files=env._trace)
+        self.simulation, self._fading, self._local = Simulation(inputs, traffic), inputs.fading, local
         self._reporter = GroupReporter(self.simulation.reported, VIEW.taps)
         self._periods: list[tuple[Any, ...]] = []
 
