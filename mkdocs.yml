@@ -70,6 +70,7 @@ nav:
       - how-to/libraries.md
   - Results:
       - results/index.md
+      - results/ids.md
       - results/leaderboard.md
       - results/snapshot-agents.md
       - results/reproduction.md

@@ -32,9 +32,10 @@ WIDTH, MESSAGE, ROUNDS = 32, 8, 2
 NEPERS = UNIT_DB * math.log(10) / 10  # from an edge's column to the logarithm of its SNR
 WAITING = CELL_COLUMNS.index("waiting")
 COPIES, STEPS, EPOCHS, BATCH = 32, 32, 1, 128
-LEARNING_RATE, CLIP, ENTROPY, LAMBDA = 3e-3, 0.2, 0.01, 0.8
+LEARNING_RATE, CLIP, LAMBDA = 3e-3, 0.2, 0.8
 SHARING = 5.0  # a cell answers in full for a flow at which it makes a fifth of the interference
 DISCOUNTS = {"coordinated": 0.6, "tdd": 0.6, "power": 0.3, "sleep": 0.9}
+ENTROPY = {"coordinated": 0.04, "tdd": 0.01, "power": 0.01, "sleep": 0.01}  # its weight in the loss
 
 
 def progress(counters):
@@ -181,7 +182,7 @@ def collect(network, envs, observations, discount, scale):
     return samples, observations, scores
 
 
-def improve(network, optimiser, seen, actions, log_probs, advantages, returns, busy):
+def improve(network, optimiser, entropy, seen, actions, log_probs, advantages, returns, busy):
     """PPO's clipped update, in which each cell is a sample."""
     # A cell that turned out to have no file changed nothing, so its sample would be pure noise.
     advantages = (advantages - advantages[busy].mean()) / (advantages[busy].std() + 1e-8)
@@ -190,7 +191,7 @@ def improve(network, optimiser, seen, actions, log_probs, advantages, returns, b
             policy, values = network({key: part[rows.numpy()] for key, part in seen.items()})
             ratio = torch.exp(policy.log_prob(actions[rows]).sum(-1) - log_probs[rows])
             gain = torch.min(ratio * advantages[rows], ratio.clamp(1 - CLIP, 1 + CLIP) * advantages[rows])
-            gain = gain + ENTROPY * policy.entropy().mean(-1)
+            gain = gain + entropy * policy.entropy().mean(-1)
             loss = (values - returns[rows]).square().mean() / 2 - gain[busy[rows]].mean().nan_to_num()
             optimiser.zero_grad()
             loss.backward()
@@ -220,7 +221,7 @@ def train(env_id, minutes, seed, discount=None, **arguments):
             if family != "sleep":  # its reward already charges a cell for what it does to its users
                 samples["advantages"] = shared(samples["advantages"], samples["seen"])
             if samples["busy"].sum() > 1:
-                improve(network, optimiser, **samples)
+                improve(network, optimiser, ENTROPY[family], **samples)
             steps += COPIES * STEPS
             if scores:
                 print(f"{done:4.0%}  {steps:9,} steps  median score {np.median(scores):.4g}", flush=True)
