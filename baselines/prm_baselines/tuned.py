@@ -79,20 +79,21 @@ def _db(value: float, other: float) -> float:
 def nearest(traffic: TrafficConfig, network: Network, family: str) -> TunedSet | None:
     """The family's set with the nearest link, then antennas, then layout; None if it is ideal.
 
-    Under sleep the nearest transition time comes first, and the load and the weight count with the layout.
+    Under sleep the nearest transition time comes first, the load counts with the layout, and the weight last.
     """
     if traffic.link_model.ideal and not traffic.sleeps:
         return None
     load = traffic.load_mbps * 1e6 / network.bandwidth * network.n_users / network.n_cells
     link, (snr_db, sinr_db) = traffic.link_model.nearest_name, layout_levels(network)
 
-    def distance(one: TunedSet) -> tuple[float, bool, bool, float]:
+    def distance(one: TunedSet) -> tuple[float, bool, bool, float, float]:
         bands = OTHER_SUBBANDS_DB * (one.subbands != traffic.subbands)
         layout = math.hypot(SNR_WEIGHT * (one.snr_db - snr_db), one.sinr_db - sinr_db, bands)
-        category = 0.0
+        category = weight = 0.0
         if one.delay_weight:
             category = abs(_db(traffic.energy.deep_ms, one.deep_ms))
-            layout += math.hypot(_db(traffic.delay_weight or 0, one.delay_weight), _db(load, one.load))
-        return category, one.link != link, (one.antennas > 1) != (traffic.antennas > 1), layout
+            layout += abs(_db(load, one.load))
+            weight = abs(_db(traffic.delay_weight or 0, one.delay_weight))
+        return category, one.link != link, (one.antennas > 1) != (traffic.antennas > 1), layout, weight
 
     return min((one for one in SETS.values() if one.link and one.family == family), key=distance)

@@ -55,9 +55,17 @@ def test_the_trade_off_holds_what_the_episodes_give_and_keeps_earlier_weights(tm
     assert (row["saved"], row["delay"]) == pytest.approx((100 * (1 - power), delay))
     assert row["saved_low"] < row["saved"] < row["saved_high"] and len(shown["within"]) == 6
     assert "sleep-medium-v0 at delay_weight=15, which is not this task" in " ".join(shown["remarks"])
-    assert {one["delay_weight"] for one in run(capsys, f"{command} --weights 120")["rows"]} == {120}
+    assert {one["delay_weight"] for one in run(capsys, f"{command} --weights 120")["rows"]} == {15, 120}
     assert set(pd.read_csv(tmp_path / "trade-off.csv")["delay_weight"]) == {15, 120}
     assert (tmp_path / "trade-off.png").stat().st_size > 10_000
+
+
+def test_a_quiet_network_gets_higher_weights_or_a_remark():
+    given = {"arguments": {"load_mbps": 0.75, "seconds": 2, "warmup_s": 0.2}, "networks": 2}
+    found, stated = prm_bench.trade_off("timer", **given), prm_bench.trade_off("timer", [15], **given)
+    assert max(found.runs) > 120 and not found.too_slow()
+    assert "timer: no point lies within 1.1" in " ".join(stated.remarks())
+    assert found.within["timer"][1.1].value > 25 > stated.within["timer"][1.1].value
 
 
 def test_a_study_refuses_a_task_that_it_cannot_play_and_a_folder_that_it_would_spoil(tmp_path):
@@ -83,15 +91,19 @@ def test_each_shift_changes_one_thing_and_lies_outside_the_training_distribution
         + ["network"] * (not np.array_equal(one.generator(0).gain, task.generator(0).gain))
         for shift, one in tests.items()
     }
+    for shift in ("layout", "size"):  # their load follows the network, to keep the resource use
+        differs[shift] = [key for key in differs[shift] if key != "load_mbps"]
     assert differs == {
-        "none": [],
+        "unshifted": [],
         "load": ["load_mbps"],
         "file-size": ["file_mb"],
         "bursts": ["burst_s"],
         "layout": ["network"],
         "size": ["network"],
     }
-    (users, cells), same, larger = (tests[one].generator(0).gain.shape for one in ("none", "layout", "size"))
+    (users, cells), same, larger = (
+        tests[one].generator(0).gain.shape for one in ("unshifted", "layout", "size")
+    )
     assert same == (users, cells) and larger[1] >= 2 * cells and larger[0] / larger[1] == users / cells
     assert (
         vary["load_mbps"]["low"]

@@ -15,6 +15,7 @@ from prm_bench.cli.scenario import field_options
 from prm_bench.cli.task import TaskOptions, task_options
 from prm_bench.evaluation import load_study as loads
 from prm_bench.evaluation import trade_off as energy
+from prm_bench.evaluation.export import show
 from prm_bench.evaluation.generalisation import generalisation
 from prm_bench.evaluation.policies import parse_value
 from prm_bench.evaluation.task import Task
@@ -54,12 +55,10 @@ class Playing:
         if self.as_json:
             print(json.dumps(result.as_json(), allow_nan=False))
         else:
-            for table in result.tables():
-                table.show()
-            print(*map(terminal, result.remarks()), sep="\n")
+            show(result)
         print(f"The results are in {terminal(out)}", file=sys.stderr)
         if any(run.failures or not run.n_scored for run in result.runs.values()):
-            raise InputError(f"Some episodes failed or had no file. See the journals in {out}.")
+            raise InputError(f"Some episodes failed or had no traffic. See the journals in {out}.")
 
 
 @task_options("Trace")

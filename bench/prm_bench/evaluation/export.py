@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from prm_bench.evaluation import leaderboard
 from prm_bench.evaluation.results import TIE, Results
 from prm_bench.output import drawing, text
-from prm_env import Metric
+from prm_env import InputError, Metric
 from prm_env.atomic import check_target, write_text
 
 _DECISION = Metric("decision_seconds", "Time for a decision", "ms", scale=1e3)
@@ -89,6 +90,12 @@ def write_report(
             drawing.save(chart(results), Path(folder) / name, overwrite=overwrite)
 
 
-def show(results: Results, against: str | None = None, columns: Sequence[str] = ()) -> None:
-    """Print the tables."""
-    leaderboard.show(results, leaderboard.tables(results, against, columns))
+def show(results: Any, against: str | None = None, columns: Sequence[str] = ()) -> None:
+    """Print the tables and remarks of a benchmark, or of a study such as `generalisation`."""
+    if isinstance(results, Results):
+        return leaderboard.show(results, leaderboard.tables(results, against, columns))
+    if against or columns:
+        raise InputError("A study has its own tables, so leave against and columns out.")
+    for table in results.tables():
+        table.show()
+    print(*map(text.terminal, results.remarks()), sep="\n")

@@ -14,7 +14,7 @@ from prm_bench.evaluation.task import Task, changed, resolve_task, under_traffic
 from prm_bench.output.tables import MISSING, Table
 from prm_env import InputError
 
-RIVAL = "central"
+RIVAL, UNSHIFTED = "central", "unshifted"
 _PROTOCOL = tomllib.loads(Path(__file__).with_name("shifts.toml").read_text("utf-8"))
 
 
@@ -29,13 +29,14 @@ def training_distribution(suite: Any) -> dict[str, Any]:
 
 def shifts(task: Task) -> dict[str, dict[str, Any]]:
     """The keywords of each test of a checked task. Only the protocol's suites have "layout" and "size"."""
-    found: dict[str, Any] = {"none": {}}
+    found: dict[str, Any] = {UNSHIFTED: {}}
     for name, factors in _PROTOCOL["factors"].items():
         found[name] = {key: _times(task.traffic, key, by) for key, by in factors.items()}
     found["bursts"] = _PROTOCOL["bursts"]
     for one in _PROTOCOL["networks"]:
         if task.suite and task.suite.name in one["suites"]:
-            found |= {"layout": one["layout"], "size": one["size"]}
+            for name, factor in one["load"].items():
+                found[name] = one[name] | {"load_mbps": _times(task.traffic, "load_mbps", factor)}
     return found
 
 
@@ -67,24 +68,24 @@ class Generalisation:
         return found
 
     def tables(self) -> list[Table]:
-        first = self.runs["none"]
+        first = self.runs[UNSHIFTED]
         names = [name for name in first.policies if name != RIVAL]
-        rows = [
-            [shift, *(f"{own[name]:.2f}" if name in own else MISSING for name in names)]
-            for shift, own in self.ratios.items()
-        ]
+        rows = []
+        for shift, own in self.ratios.items():
+            used = f"{leaderboard.assumed(self.runs[shift])['use'] or 0:.0%}"
+            rows.append([shift, used, *(f"{own[name]:.2f}" if name in own else MISSING for name in names)])
         title = f"{first.problem.score.heading} over that of {RIVAL}. {leaderboard.title(first)}"
-        return [Table(title, ["Shift", *names], rows)]
+        return [Table(title, ["Shift", f"Used by {first.problem.reference}", *names], rows)]
 
     def remarks(self) -> list[str]:
         """What each shift is, and why the table may mislead."""
         runs = {f"Shift {shift}": run for shift, run in self.runs.items()}
-        about = {f"{RIVAL} at {k}": run.record.series[RIVAL].get("about") for k, run in self.runs.items()}
-        tuned = {"policies": {name: one for name, one in about.items() if one}}
+        about = {f"{RIVAL} in {k}": run.record.series[RIVAL].get("about") for k, run in self.runs.items()}
+        tuned = {"use": None, "policies": {name: one for name, one in about.items() if one}}
         _, *lines = (f"{k}: {leaderboard.task_title(run.settings, run.problem)}." for k, run in runs.items())
         if "size" not in self.runs:
             lines.append("The shifts of layout and size are defined for the protocol's suites only.")
-        return lines + study.remarks_on(runs, leaderboard.assumed(self.runs["none"]) | tuned)
+        return lines + study.remarks_on(runs, leaderboard.assumed(self.runs[UNSHIFTED]) | tuned)
 
     def records(self) -> list[dict[str, Any]]:
         return [

@@ -15,12 +15,13 @@ from prm_bench.evaluation.results import Results
 from prm_bench.evaluation.statistics import FEW_NETWORKS, Estimate
 from prm_bench.evaluation.task import Task, changed, resolve_task
 from prm_bench.output import drawing
-from prm_bench.output.tables import Table
+from prm_bench.output.tables import MISSING, Table
 from prm_env import InputError, checks
 
 PROBLEM, POLICIES = "sleep", ("doze", "timer", "static", "central")
 LIMITS = (1.1, 1.25, 1.5)  # of the delay over the reference's
 FACTORS = (0.5, 1, 2, 4)  # on the task's own weight
+MOST_DOUBLINGS = 5  # of the highest of those
 _FIGURES = {"saved": "mean_power", "delay": "mean_delay", "cost": "weighted_cost"}
 
 
@@ -32,13 +33,16 @@ class TradeOff:
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
-        """For each policy and weight: the energy `saved` in %, and `delay` and `cost` over those of none."""
+        """By policy and weight: % of energy `saved`, and over none's its `delay`, `cost` and 5% throughput."""
         rows = []
         for policy, weights in self._ratios.items():
             for weight, ratios in weights.items():
                 saved, delay, cost = map(statistics.geometric_mean, ratios)
                 figures = {"saved": saved.map(lambda ratio: 100 * (1 - ratio)), "delay": delay, "cost": cost}
-                rows.append({"policy": policy, "delay_weight": weight, **figures})
+                edge = self.runs[weight].compare(policy, "none", "throughput_5")
+                rows.append(
+                    {"policy": policy, "delay_weight": weight, **figures, "edge": edge and edge.ratio}
+                )
         return rows
 
     @cached_property
@@ -50,13 +54,28 @@ class TradeOff:
             found[name] = {one: statistics.bootstrap(partial(_saved_within, one), *logs) for one in LIMITS}
         return found
 
+    def too_slow(self) -> list[str]:
+        """The policies that have no point within the first of `LIMITS`."""
+        quick = {row["policy"] for row in self.points if row["delay"].value <= LIMITS[0]}
+        return [name for name in self._ratios if name not in quick]
+
     def tables(self) -> list[Table]:
-        forms = {"policy": "", "delay_weight": "g", "saved": ".1f", "delay": ".2f", "cost": ".3f"}
-        points = [[format(row[key], form) for key, form in forms.items()] for row in self.points]
+        forms = {
+            "policy": "",
+            "delay_weight": "g",
+            "saved": ".1f",
+            "delay": ".2f",
+            "edge": ".2f",
+            "cost": ".3f",
+        }
+        points = [
+            [MISSING if row[key] is None else format(row[key], form) for key, form in forms.items()]
+            for row in self.points
+        ]
         within = [[name, *(f"{one:.1f}" for one in own.values())] for name, own in self.within.items()]
-        header = ["Policy", "Weight", "Saved, %", "Delay, × none", "Cost, × none"]
+        header = ["Policy", "Weight", "Saved, %", "Delay", "5% throughput", "Score"]
         return [
-            Table("At each weight", header, points),
+            Table("At each weight; the last three are × none", header, points),
             Table("Energy saved in %, within so many times the delay", ["Policy", *map(str, LIMITS)], within),
         ]
 
@@ -67,7 +86,17 @@ class TradeOff:
         for weight, own in zip(self.runs, assumed, strict=True):
             tuned |= {f"{name} at {weight:g}": one for name, one in own["policies"].items()}
         mixing = "Between its points and none, a policy shares its time. Past the last it saves no more."
-        return [mixing, *study.remarks_on(runs, assumed[0] | {"policies": tuned})]
+        plain = next(iter(self.runs.values())).summaries.get("none")
+        lines = [mixing, "Savings are of the radio units' power, which includes micro sleep and no cooling."]
+        if plain:
+            lines.append(
+                f"Under none a cell draws {plain.mean_power:.3g}, and a file takes {plain.mean_delay:.3g} s."
+            )
+        if slow := self.too_slow():
+            lines.append(
+                f"{', '.join(slow)}: no point lies within {LIMITS[0]}. Add higher --weights to save more there."
+            )
+        return [*lines, *study.remarks_on(runs, assumed[0] | {"policies": tuned})]
 
     def figure(self) -> Any:
         """Each policy's energy saved against its delay, with a point for each weight."""
@@ -85,7 +114,7 @@ class TradeOff:
 
     def records(self) -> list[dict[str, Any]]:
         """`points` as plain values, with each interval's ends under `saved_low` and so on."""
-        return [study.plain(row, [*_FIGURES]) for row in self.points]
+        return [study.plain(row, [*_FIGURES, "edge"]) for row in self.points]
 
     def as_json(self) -> dict[str, Any]:
         within = [
@@ -131,8 +160,9 @@ def trade_off(
     """Benchmark policies of cell sleep at several weights. A bare baseline plays its nearest tuned options.
 
     Args:
-        weights: values of `delay_weight`; by default a half, one, two and four times the task's own.
-        out: gets the tables, the picture and a run for each weight. The runs that are there resume too.
+        weights: values of `delay_weight`; by default a half, one, two and four times the task's own, and
+            then doubling until each baseline has a point within 1.1 times the delay.
+        out: gets the tables, the picture and a run for each weight. The runs that are there count too.
         policies, suite, problem, generator, arguments, networks, options: as for `benchmark`.
     """
     task = resolve_task(suites.named(suite), problem or (None if suite else PROBLEM), generator, arguments)
@@ -150,10 +180,16 @@ def trade_off(
 
     folder = None if out is None else Path(out)
     stored = study.stored_values(folder, "trade-off", "weight", "delay_weight")
-    runs = study.play_each(policies or POLICIES, [*stored, *chosen], at, folder, networks=networks, **options)
+    play = partial(study.play_each, policies or POLICIES, at=at, folder=folder, networks=networks, **options)
+    runs = play([*stored, *chosen])
     if all(len(run.policies) < 2 for run in runs.values()):
         raise InputError("A trade-off compares policies with none. Name another one.")
+    for _ in range(0 if len(weights) else MOST_DOUBLINGS):
+        # A quiet network needs a higher weight before a baseline keeps its delay low.
+        if set(TradeOff(runs).too_slow()) & set(POLICIES[1:]):
+            runs |= play([2 * max(runs)])
+    whole = TradeOff(dict(sorted(runs.items())))
     if folder:
-        study.write_tables(whole := TradeOff(dict(sorted(runs.items()))), folder / "trade-off")
+        study.write_tables(whole, folder / "trade-off")
         drawing.save(whole.figure(), folder / "trade-off", overwrite=True)
-    return TradeOff({weight: runs[weight] for weight in chosen})
+    return whole
