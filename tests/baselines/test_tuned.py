@@ -94,7 +94,8 @@ def test_a_bare_baseline_is_still_its_class_and_tunes_itself_without_play():
 
 def test_every_tuned_option_is_one_of_its_baseline():
     for one in SETS.values():
+        suite = prm_bench.suite(one.suite.partition(" at ")[0])
         for name, options in one.options.items():
-            policy = prm_bench.suite(one.suite).task().stated_policy(name, dict(options))
+            policy = suite.task().stated_policy(name, dict(options))
             assert name == "successive" or set(options) <= {field.name for field in fields(policy)}
-        assert find_problem(prm_bench.suite(one.suite).problem).name == one.problem
+        assert find_problem(suite.problem).name == one.problem

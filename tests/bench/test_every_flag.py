@@ -133,7 +133,8 @@ def plan_only(kind, settings, series, **_):
 def cases():
     for name, problem in prm_env.problems().items():
         if under_traffic(problem):
-            yield "compare", f"--problem {name} {TRAFFIC} --load 20 {HASHED} -n 1"
+            usual = " --wrap-around 7" * (name == "sleep")  # its default, which so cannot change anything
+            yield "compare", f"--problem {name} {TRAFFIC} --load 20 {HASHED} -n 1" + usual
         else:
             yield "compare", f"--problem {name} --users 8 -p first-order -n 1"
     yield from (("solve", f"--users 8 -p first-order {more}") for more in ("", "--duplex"))

@@ -45,7 +45,7 @@ def test_every_part_reports(capsys):
     code, output = run(capsys, "--quick", "--json")
     lines = json.loads(output.out)["measures"]
     assert code == 0
-    assert sum(line["target"] is not None for line in lines) == 36
+    assert sum(line["target"] is not None for line in lines) == 47
     assert all(0 < line["ratio"] < np.inf for line in lines)
 
 

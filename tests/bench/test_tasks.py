@@ -70,7 +70,9 @@ def test_a_variants_defaults_hold_until_they_are_changed(prm, registries):
 
 
 def test_every_field_of_the_traffic_is_stored_and_has_a_flag(capsys):
-    assert list(benchmark(networks=1).settings["traffic"]) == [one.name for one in fields(TrafficConfig)]
+    every = {"seconds": 0.1, "warmup_s": 0, "burst_s": 1, "load_profile": [(0, 2)]}
+    run = prm_bench.benchmark("none", problem="sleep", arguments=every, networks=1)
+    assert list(run.settings["traffic"]) == [one.name for one in fields(TrafficConfig)]
     with pytest.raises(SystemExit):
         main(["benchmark", "--help"])
     shown = capsys.readouterr().out

@@ -7,7 +7,6 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
-import torch
 from registered import PLAIN_IDS, SNAPSHOT_IDS, actions, make
 
 import prm_bench
@@ -80,12 +79,13 @@ def test_a_step_of_v1_takes_at_most_25_kb_and_bad_sizes_are_refused():
 
 @pytest.mark.parametrize("name", ["CoordinatedMuting", "DynamicTDD", "PowerControl", "CellSleep"])
 def test_the_example_trains_on_each_family_and_its_model_plays_in_the_benchmark(name, tmp_path, monkeypatch):
-    env_id, path, threads = f"{name}-Small-v0", tmp_path / "model.safetensors", torch.get_num_threads()
+    env_id, path = f"{name}-Small-v0", tmp_path / "model.safetensors"
+    for library in ("torch", "numba"):  # other tests need their threads
+        monkeypatch.setattr(f"{library}.set_num_threads", lambda count: None)
     monkeypatch.setattr(sys, "argv", ["", env_id, "--minutes", "0.001", "--out", str(path)])
     runpy.run_path(str(EXAMPLE), run_name="__main__")
     spec, short = f"{EXAMPLE}:Policy,path={path}", {"seconds": 0.3, "warmup_s": 0, "file_mb": 0.05}
     results = prm_bench.benchmark(spec, problem=env_id, arguments=short | {"n_users": 30}, networks=2)
-    torch.set_num_threads(threads)
     assert not results.failures and results.summaries[spec].networks == 2
     assert len(EXAMPLE.read_text("utf-8").splitlines()) <= 300
     with pytest.raises(SystemExit):  # it does not overwrite the model

@@ -1,4 +1,4 @@
-"""What the release with the real link and dynamic TDD stored still opens and resumes.
+"""What the releases since the real link and dynamic TDD stored still opens and resumes.
 
 Run as a script, this file makes what is missing. Never rewrite these files.
 """
@@ -28,6 +28,9 @@ RUNS = {
     "sites-learning-run": f"learn DynamicTDD-Pico-v0 {QUICK} --sites sites.csv --picos 0 -a a2c --steps 1 -n",
     "suite-load-study": "load-study --suite real-link-office -p static --utilisation 0.05 -n",
     "cell-policy-run": f"benchmark --problem CoordinatedMuting-Small-v0 {QUICK} -p cell_policy.py:policy -n",
+    "trade-off": f"trade-off {QUICK} --energy category-2 --weights 9 -p timer,central -n",
+    "varied-run": f"benchmark --problem power {QUICK} --burst 1 --load-profile [[0,2]] -p fractional "
+    '--set vary={"load_mbps":{"low":3,"high":9}} -n',
 }
 TRAINING = (
     "train --policy tdd --users 12 --set seconds=0.2 --set warmup_s=0 --set file_mb=0.02 "

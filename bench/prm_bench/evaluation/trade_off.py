@@ -33,7 +33,7 @@ class TradeOff:
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
-        """By policy and weight: % of energy `saved`, and over none's its `delay`, `cost` and 5% throughput."""
+        """By policy and weight: % of energy `saved`; and `delay`, `edge` throughput and `cost` × none."""
         rows = []
         for policy, weights in self._ratios.items():
             for weight, ratios in weights.items():
@@ -93,9 +93,7 @@ class TradeOff:
                 f"Under none a cell draws {plain.mean_power:.3g}, and a file takes {plain.mean_delay:.3g} s."
             )
         if slow := self.too_slow():
-            lines.append(
-                f"{', '.join(slow)}: no point lies within {LIMITS[0]}. Add higher --weights to save more there."
-            )
+            lines.append(f"{', '.join(slow)}: no point lies within {LIMITS[0]}. Add higher --weights.")
         return [*lines, *study.remarks_on(runs, assumed[0] | {"policies": tuned})]
 
     def figure(self) -> Any:
