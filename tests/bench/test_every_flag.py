@@ -181,6 +181,7 @@ def test_no_flag_is_silently_ignored(name, options, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "prm_bench.cli.learn.recipe", lambda algorithm, _: replace(brief, algorithm=algorithm)
     )
+    monkeypatch.setattr("prm_bench.evaluation.generalisation.shifts", lambda task: {"unshifted": {}})
     if name == "reproduce":
         monkeypatch.setattr("prm_bench.runner.run", plan_only)
     if name == "report":
