@@ -1,6 +1,7 @@
 """Every ID's spaces and step time: muting ten users on a snapshot, and without control under traffic."""
 
 import time
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -9,7 +10,7 @@ import prm_env
 
 for env_id in [name for name, spec in gymnasium.registry.items() if "prm_env" in str(spec.entry_point)]:
     env, times, problem = gymnasium.make(env_id), [], prm_env.find_problem(env_id)
-    space = env.action_space
+    space: Any = env.action_space
     for seed in prm_env.split_seeds("validation", 4):
         env.reset(seed=seed)
         idle = getattr(env.unwrapped, "reference_pattern", int(problem.name != "sleep"))
@@ -22,6 +23,6 @@ for env_id in [name for name, spec in gymnasium.registry.items() if "prm_env" in
         env_id,
         type(space).__name__,
         size,
-        env.observation_space.shape[0],
+        env.observation_space.shape,
         f"{1e6 * np.median(times[1:]):.0f} µs",
     )

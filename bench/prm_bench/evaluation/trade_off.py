@@ -178,7 +178,9 @@ def trade_off(
 
     folder = None if out is None else Path(out)
     stored = study.stored_values(folder, "trade-off", "weight", "delay_weight")
-    play = partial(study.play_each, policies or POLICIES, at=at, folder=folder, networks=networks, **options)
+    play: Any = partial(
+        study.play_each, policies or POLICIES, at=at, folder=folder, networks=networks, **options
+    )
     runs = play([*stored, *chosen])
     if all(len(run.policies) < 2 for run in runs.values()):
         raise InputError("A trade-off compares policies with none. Name another one.")

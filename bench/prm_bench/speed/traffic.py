@@ -105,7 +105,7 @@ def growth(effort: Effort) -> Iterator[Ratio]:
     times, rounds, length = (2, 1, 0.1) if effort.quick else (10, 3, 2.0)
     grid = {"n_users": 200 * times, "layout": hexagonal_layout(15 * times), "n_picos": 10 * times}
     # A grid of more sites has less edge, so the default loads would overload it.
-    for env_id, load in {V0: 2.5, V1: 0.9, TDD: 0.9, POWER: 1.7, SLEEP: 1.7}.items():
+    for env_id, load in {V0: 2.5, V1: 0.9, TDD: 0.9, POWER: 1.7, SLEEP: 0.7}.items():
         wider = {"n_picos": 24 * times} if env_id == TDD else grid
         usual, name = {"load_mbps": load, "seconds": length}, NAMES[env_id]
         if env_id == SLEEP:
