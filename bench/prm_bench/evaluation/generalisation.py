@@ -111,6 +111,7 @@ def generalisation(
     `out` gets the table and a run for each shift. The arguments are those of `benchmark`.
     """
     task, folder = _checked(resolve_task(suites.named(suite))), None if out is None else Path(out)
+    task.warn_of_energy()
     tests = shifts(task)
     listed = policies if isinstance(policies, list | tuple) else [policies]
     named = {**policies, RIVAL: RIVAL} if isinstance(policies, dict) else [*listed, RIVAL]
