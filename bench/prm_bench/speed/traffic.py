@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from prm_bench.speed.timing import Effort, Ratio, in_turns, peak_bytes, seconds, time_ratio
-from prm_env import hexagonal_layout, split_seeds
+from prm_env import hexagonal_layout, make_generator, split_seeds
 from prm_env.kernel.threads import numba_threads
 from prm_env.traffic import draw_inputs
 from prm_env.traffic.reference import Reference
@@ -103,14 +103,14 @@ def _per_cell_forms(env: Any, arguments: dict[str, Any]) -> Iterator[tuple[str, 
 def growth(effort: Effort) -> Iterator[Ratio]:
     """Ten times the users and cells make a hundred times the links."""
     times, rounds, length = (2, 1, 0.1) if effort.quick else (10, 3, 2.0)
-    grid = {"n_users": 200 * times, "layout": hexagonal_layout(15 * times), "n_picos": 10 * times}
+    grid: Any = {"n_users": 200 * times, "layout": hexagonal_layout(15 * times), "n_picos": 10 * times}
     # A grid of more sites has less edge, so the default loads would overload it.
-    for env_id, load in {V0: 2.5, V1: 0.9, TDD: 0.9, POWER: 1.7, SLEEP: 0.7}.items():
+    for env_id, load in {V0: 2.5, V1: 0.9, TDD: 0.9, POWER: 1.7, SLEEP: 1.7}.items():
         wider = {"n_picos": 24 * times} if env_id == TDD else grid
-        usual, name = {"load_mbps": load, "seconds": length}, NAMES[env_id]
-        if env_id == SLEEP:
-            usual |= {"layout": {"n_sites": 7, "wrap_around": False}}  # type: ignore[dict-item]
-            wider = {"n_users": 210 * times, "layout": {"n_sites": 7 * times, "wrap_around": False}}
+        name = NAMES[env_id]
+        usual: Any = {"load_mbps": load, "seconds": length}
+        if env_id == SLEEP:  # its own network wraps around, and so cannot grow
+            usual, wider = usual | {"generator": make_generator()}, {"generator": make_generator(**grid)}
         envs = [_make(env_id, effort, **usual | more) for more in ({}, wider, {"seconds": times * length})]
         unit, wide, long = in_turns(rounds, *(partial(_step, env) for env in envs))
         base, peak = (peak_bytes(partial(_step, env)) / 2**20 for env in envs[:2])
