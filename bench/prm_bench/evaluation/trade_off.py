@@ -186,8 +186,9 @@ def trade_off(
         raise InputError("A trade-off compares policies with none. Name another one.")
     for _ in range(0 if len(weights) else MOST_DOUBLINGS):
         # A quiet network needs a higher weight before a baseline keeps its delay low.
-        if set(TradeOff(runs).too_slow()) & set(POLICIES[1:]):
-            runs |= play([2 * max(runs)])
+        if not set(TradeOff(runs).too_slow()) & set(POLICIES[1:]):
+            break
+        runs |= play([2 * max(runs)])
     whole = TradeOff(dict(sorted(runs.items())))
     if folder:
         study.write_tables(whole, folder / "trade-off")
