@@ -11,8 +11,8 @@ import pytest
 import prm_baselines
 import prm_bench
 from prm_bench.cli.main import main
-from prm_bench.evaluation.generalisation import _PROTOCOL, shifts
-from prm_bench.evaluation.task import changed
+from prm_bench.evaluation import assumptions
+from prm_bench.evaluation.shifts import SHIFTED
 from prm_bench.evaluation.trade_off import _saved_within
 from prm_env import InputError, split_seeds
 
@@ -82,10 +82,10 @@ def test_a_study_refuses_a_task_that_it_cannot_play_and_a_folder_that_it_would_s
             call()
 
 
-@pytest.mark.parametrize("name", [name for one in _PROTOCOL["networks"] for name in one["suites"]])
+@pytest.mark.parametrize("name", SHIFTED)
 def test_each_shift_changes_one_thing_and_lies_outside_the_training_distribution(name):
     task, vary = prm_bench.suite(name).task().checked(), prm_bench.training_distribution(name)
-    tests = {shift: changed(task, keywords).checked() for shift, keywords in shifts(task).items()}
+    tests = {shift: prm_bench.suite(one).task().checked() for shift, one in SHIFTED[name].items()}
     differs = {
         shift: [key for key, value in vars(one.traffic).items() if value != vars(task.traffic)[key]]
         + ["network"] * (not np.array_equal(one.generator(0).gain, task.generator(0).gain))
@@ -94,7 +94,6 @@ def test_each_shift_changes_one_thing_and_lies_outside_the_training_distribution
     for shift in ("layout", "size"):  # their load follows the network, to keep the resource use
         differs[shift] = [key for key in differs[shift] if key != "load_mbps"]
     assert differs == {
-        "unshifted": [],
         "load": ["load_mbps"],
         "file-size": ["file_mb"],
         "bursts": ["burst_s"],
@@ -102,7 +101,7 @@ def test_each_shift_changes_one_thing_and_lies_outside_the_training_distribution
         "size": ["network"],
     }
     (users, cells), same, larger = (
-        tests[one].generator(0).gain.shape for one in ("unshifted", "layout", "size")
+        one.generator(0).gain.shape for one in (task, tests["layout"], tests["size"])
     )
     assert same == (users, cells) and larger[1] >= 2 * cells and larger[0] / larger[1] == users / cells
     assert (
@@ -117,11 +116,10 @@ def test_each_shift_changes_one_thing_and_lies_outside_the_training_distribution
 def test_generalise_gives_each_shifts_ratio_to_central(tmp_path, capsys):
     rows = run(capsys, f"generalise --suite power-small -p fractional -n 2 --json --out {tmp_path}")["rows"]
     env = gymnasium.make("prm_env:PowerControl-Small-v0", burst_s=3)
+    task = prm_bench.suite("power-small-bursts").task().checked()
     own, central = (
         [
-            prm_baselines.play(
-                prm_bench.suite("power-small").task().checked().policy(name), env, seed
-            ).mean_delay
+            prm_baselines.play(task.policy(name), env, seed).mean_delay
             for seed in split_seeds("test", 2)
         ]
         for name in ("fractional", "central")
@@ -129,6 +127,18 @@ def test_generalise_gives_each_shifts_ratio_to_central(tmp_path, capsys):
     ratios = {row["shift"]: row["ratio"] for row in rows if row["policy"] == "fractional"}
     assert len(ratios) == 6 and ratios["bursts"] == pytest.approx(np.sqrt(np.prod(np.divide(own, central))))
     assert "bursts" in Path(tmp_path, "shifts.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", [one for names in SHIFTED.values() for one in names.values()])
+def test_central_is_tuned_on_each_shifted_suite(name):
+    task = prm_bench.suite(name).task().checked()
+    assert assumptions.about(task, task.policy("central")) == {"tuned_on": name, "this_task": True}
+
+
+def test_a_task_of_ones_own_gets_three_shifts_and_is_told_that_central_is_not_tuned_there(tmp_path, capsys):
+    shown = run(capsys, f"generalise --suite power-small -p fractional {SHORT} --json --out {tmp_path}")
+    assert {row["shift"] for row in shown["rows"]} == {"unshifted", "load", "file-size", "bursts"}
+    assert any("not this task" in line and "central in Shift load" in line for line in shown["remarks"])
 
 
 def test_a_stored_run_knows_a_range_from_a_choice(tmp_path):

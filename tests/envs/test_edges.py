@@ -30,7 +30,8 @@ def test_it_holds_the_reports_of_the_oldest_flows_and_their_strongest_links(env_
         env_id, n_users=12, speed_kmh=120, observer=EdgeObserver(room, 4) if room else "edges"
     ).unwrapped
     env.reset(seed=0)
-    links, n, most = 4 if room else 6, env.shape.n_cells, 0
+    n, most = env.shape.n_cells, 0
+    links = 4 if room else 12 if n <= 32 else 6
     for action in actions(env.action_space, 14):
         seen, state = env.step(action)[0], env.state
         assert seen in env.observation_space

@@ -16,6 +16,7 @@ import prm_agents
 import prm_baselines
 import prm_bench
 import prm_env
+from prm_bench.evaluation.shifts import SHIFTED
 from prm_env import coordinated_muting_v0
 from prm_env.envs.traffic import CellVectorEnv
 
@@ -37,7 +38,7 @@ BUSY = {"n_users": 30, "load_mbps": 25.0, "seconds": 0.3, "speed_kmh": 30}
 
 def on_suite(name, policy, **arguments):
     """A suite's first validation network. Under traffic the episode is cut short."""
-    suite = prm_bench.SUITES[name]
+    suite = prm_bench.suite(name)
     if suite.problem:
         suite = replace(suite, arguments={**suite.arguments, "seconds": 0.6, **arguments})
     results = prm_bench.benchmark([policy], suite, split="validation", networks=1, progress=False)
@@ -130,6 +131,8 @@ def cases():
         every = [*prm_baselines.names(problem), *prm_agents.names(problem)] if name in FULL else []
         for policy in dict.fromkeys(every or tuned or [problem.reference]):
             yield "suite", name, policy, {}
+    for names in SHIFTED.values():
+        yield from (("suite", name, "central", {}) for name in names.values())
     for name in ("agent", "fix", "first-order", "successive"):
         yield "suite", "duplex-low-v0", name, {}
     for name in ("downlink-200-v0", "real-link-paper-v0", "real-link-office-v0", "tdd-medium-v0"):

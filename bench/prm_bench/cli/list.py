@@ -5,6 +5,7 @@ import gymnasium
 import prm_agents
 import prm_baselines
 from prm_bench import SUITES
+from prm_bench.evaluation.shifts import SHIFTED
 from prm_bench.output.tables import Table
 from prm_env import find_problem, problems
 from prm_env.errors import unknown
@@ -29,9 +30,10 @@ def table(kind: str) -> Table:
         ]
         return Table("Environment IDs", ["ID", "Problem", "Registered arguments"], rows, labels=3)
     if kind == "suites":
-        rows = [
-            [one.name, one.task().problem.name, one.summary, str(one.networks)] for one in SUITES.values()
-        ]
+        rows = []
+        for name, one in SUITES.items():
+            shifts = f". Its shifts: -{', -'.join(SHIFTED[name])}" if name in SHIFTED else ""
+            rows.append([name, one.task().problem.name, one.summary + shifts, str(one.networks)])
         return Table("Suites", ["Name", "Problem", "Holds", "Networks"], rows, labels=3)
     rows = [
         [name, one.reference, ", ".join(prm_baselines.names(one)), ", ".join(prm_agents.names(one))]

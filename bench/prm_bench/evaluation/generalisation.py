@@ -1,7 +1,6 @@
-"""The generalisation protocol: a distribution to train on, and tests that each shift one thing."""
+"""A policy against `central` on a task, and on tests that each shift one thing."""
 
 import os
-import tomllib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,47 +8,18 @@ from typing import Any
 
 from prm_bench.evaluation import leaderboard, study, suites
 from prm_bench.evaluation.results import Results
+from prm_bench.evaluation.shifts import SHIFTED, distribution, shifts, steady
 from prm_bench.evaluation.statistics import FEW_NETWORKS
-from prm_bench.evaluation.task import Task, changed, resolve_task, under_traffic
+from prm_bench.evaluation.task import Task, changed, resolve_task
 from prm_bench.output.tables import MISSING, Table
 from prm_env import InputError
 
 RIVAL, UNSHIFTED = "central", "unshifted"
-_PROTOCOL = tomllib.loads(Path(__file__).with_name("shifts.toml").read_text("utf-8"))
 
 
 def training_distribution(suite: Any) -> dict[str, Any]:
     """The `vary=` to train with: 0.6 to 1.15 times a suite's load, and 0.5, 1 or 2 times its file size."""
-    traffic, factors = _checked(resolve_task(suites.named(suite))).traffic, _PROTOCOL["training"]
-    return {
-        "load_mbps": {end: _times(traffic, "load_mbps", by) for end, by in factors["load_mbps"].items()},
-        "file_mb": [_times(traffic, "file_mb", by) for by in factors["file_mb"]],
-    }
-
-
-def shifts(task: Task) -> dict[str, dict[str, Any]]:
-    """The keywords of each test of a checked task. Only the protocol's suites have "layout" and "size"."""
-    found: dict[str, Any] = {UNSHIFTED: {}}
-    for name, factors in _PROTOCOL["factors"].items():
-        found[name] = {key: _times(task.traffic, key, by) for key, by in factors.items()}
-    found["bursts"] = _PROTOCOL["bursts"]
-    for one in _PROTOCOL["networks"]:
-        if task.suite and task.suite.name in one["suites"]:
-            for name, factor in one["load"].items():
-                found[name] = one[name] | {"load_mbps": _times(task.traffic, "load_mbps", factor)}
-    return found
-
-
-def _times(traffic: Any, name: str, factor: float) -> float:
-    return float(f"{getattr(traffic, name) * factor:.3g}")
-
-
-def _checked(task: Task) -> Task:
-    if not under_traffic(task.problem) or {"files", "vary", "burst_s", "load_profile"} & set(task.arguments):
-        raise InputError(
-            "The protocol shifts steady random traffic. Name a task without a trace or what varies."
-        )
-    return task.checked()
+    return distribution(steady(resolve_task(suites.named(suite))))
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,7 +52,7 @@ class Generalisation:
         runs = {f"Shift {shift}": run for shift, run in self.runs.items()}
         about = {f"{RIVAL} in {k}": run.record.series[RIVAL].get("about") for k, run in self.runs.items()}
         tuned = {"use": None, "policies": {name: one for name, one in about.items() if one}}
-        _, *lines = (f"{k}: {leaderboard.task_title(run.settings, run.problem)}." for k, run in runs.items())
+        lines = [f"{label}: {_described(run)}." for label, run in list(runs.items())[1:]]
         if "size" not in self.runs:
             lines.append("The shifts of layout and size are defined for the protocol's suites only.")
         return lines + study.remarks_on(runs, leaderboard.assumed(self.runs[UNSHIFTED]) | tuned)
@@ -98,6 +68,11 @@ class Generalisation:
         return {"version": study.VERSION, "rows": self.records(), "remarks": self.remarks()}
 
 
+def _described(shift: Results) -> str:
+    title = leaderboard.task_title(shift.settings, shift.problem)
+    return f"{title}, which is {suites.suite(title).summary}" if shift.settings["suite"] else title
+
+
 def generalisation(
     policies: Any,
     suite: Any,
@@ -110,9 +85,9 @@ def generalisation(
 
     `out` gets the table and a run for each shift. The arguments are those of `benchmark`.
     """
-    task, folder = _checked(resolve_task(suites.named(suite))), None if out is None else Path(out)
+    task, folder = steady(resolve_task(suites.named(suite))), None if out is None else Path(out)
     task.warn_of_energy()
-    tests = shifts(task)
+    tests, own = {UNSHIFTED: {}} | shifts(task), SHIFTED.get(task.suite and task.suite.name, {})
     listed = policies if isinstance(policies, list | tuple) else [policies]
     named = {**policies, RIVAL: RIVAL} if isinstance(policies, dict) else [*listed, RIVAL]
     if isinstance(policies, dict) and policies.get(RIVAL, RIVAL) != RIVAL:
@@ -120,7 +95,8 @@ def generalisation(
     study.stored_runs(folder, "shifts", "shift")
 
     def at(shift: str) -> tuple[str, str, Task]:
-        return f"the shift {shift}", f"shift-{shift}", changed(task, tests[shift])
+        shifted = suites.suite(own[shift]).task() if shift in own else changed(task, tests[shift])
+        return f"the shift {shift}", f"shift-{shift}", shifted
 
     result = Generalisation(study.play_each(named, tests, at, folder, networks=networks, **options))
     if folder:

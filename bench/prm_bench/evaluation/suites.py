@@ -11,6 +11,7 @@ import gymnasium
 import prm_agents
 from prm_baselines import tuned
 from prm_baselines.registry import in_all
+from prm_bench.evaluation.shifts import SHIFTED, shifts
 from prm_bench.evaluation.task import Task, resolve_task, split_keywords
 from prm_env import Problem, find_problem, split_seeds
 from prm_env.errors import unknown
@@ -65,11 +66,20 @@ SUITES = {
 
 
 def suite(name: str) -> Suite:
-    """The suite of this name. Without its version, the newest."""
-    matches = [one for one in SUITES.values() if name in (one.name, one.name.rpartition("-v")[0])]
+    """The suite of this name, or a shift of one, such as "real-link-office-load". By default the newest."""
+    shifted = {one: (base, shift) for base, names in SHIFTED.items() for shift, one in names.items()}
+    matches = [one for one in (*SUITES, *shifted) if name in (one, one.rpartition("-v")[0])]
     if not matches:
         raise unknown("suite", name, SUITES)
-    return matches[-1]
+    return SUITES.get(matches[-1]) or _shifted(*shifted[matches[-1]])
+
+
+def _shifted(base: str, shift: str) -> Suite:
+    name, one = SHIFTED[base][shift], SUITES[base]
+    keywords = shifts(one.task().checked())[shift]
+    _, _, settings, arguments = split_keywords(None, keywords, one)
+    summary = f"{base} with {', '.join(f'{key}={value}' for key, value in keywords.items())}"
+    return Suite(name, summary, settings, one.networks, None, one.problem, arguments, tuned.specs(name))
 
 
 def named(choice: Any) -> Any:

@@ -32,16 +32,17 @@ class EdgeObserver:
     Attributes:
         flows: F; by default 1.5 for each cell and at least 64. If more wait, those with the youngest first
             file are left out, and only the cells' `waiting` and `files` count them.
-        links: L, for each flow: to its own cell, and then to the strongest others.
+        links: L, for each flow: to its own cell, and then to the strongest others. By default 12, and 6
+            with more than 32 cells, to keep the observation small.
     """
 
     flows: int | None = None
-    links: int = 6
+    links: int | None = None
 
     def __post_init__(self) -> None:
-        vars(self)["links"] = checks.count("links", self.links, 1, 1000)
-        if self.flows is not None:
-            vars(self)["flows"] = checks.count("flows", self.flows, 1, 10**5)
+        for name, most in (("flows", 10**5), ("links", 1000)):
+            if vars(self)[name] is not None:
+                vars(self)[name] = checks.count(name, vars(self)[name], 1, most)
 
     def space(self, shape: TrafficShape) -> spaces.Dict:
         parts = self._zeros(shape)
@@ -55,13 +56,16 @@ class EdgeObserver:
     def __call__(self, state: TrafficState, shape: TrafficShape) -> dict[str, Any]:
         known, parts = cached_per_episode(state, self, lambda _: {}), self._zeros(shape)
         if known.get("network") is not state.network:
-            known.update(network=state.network, links=_long_term(state.network, self.links))
+            known.update(network=state.network, links=_long_term(state.network, self._links(shape)))
         _write(state._report, state.traffic.period_ms, *known["links"], *parts.values())
         return parts
 
+    def _links(self, shape: TrafficShape) -> int:
+        return min(self.links or (12 if shape.n_cells <= 32 else 6), shape.n_cells)
+
     def _zeros(self, shape: TrafficShape) -> dict[str, Any]:
         flows = self.flows or min(max(64, 3 * shape.n_cells // 2), 2 * shape.n_users)
-        edges = flows * min(self.links, shape.n_cells)
+        edges = flows * self._links(shape)
         return {
             "cells": np.zeros((shape.n_cells, len(CELL_COLUMNS) + 2 * shape.subbands), np.float32),
             "flows": np.zeros((flows, len(FLOW_COLUMNS)), np.float32),
@@ -94,7 +98,8 @@ def _squashed(value: float, half: float) -> float:
 
 @inlined
 def _decibels(power: float) -> float:
-    return min(max(math.log10(power + 1e-30) * (10 / UNIT_DB), -1.0), 1.0)
+    # A natural logarithm in single precision is several times as fast as log10.
+    return min(max(math.log(np.float32(power + 1e-30)) * (10 / math.log(10) / UNIT_DB), -1.0), 1.0)
 
 
 @entry
