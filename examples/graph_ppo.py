@@ -25,17 +25,17 @@ from torch.distributions import Categorical
 
 import prm_env
 from prm_env.atomic import atomic_path
-from prm_env.envs.traffic.edges import CELL_COLUMNS, FLOW_COLUMNS, UNIT_DB
+from prm_env.envs.traffic.edges import CELL_COLUMNS, FLOW_COLUMNS, UNIT_DB, EdgeObserver
 
-FORMAT = "graph-ppo 1"
+FORMAT, OBSERVER = "graph-ppo 1", EdgeObserver(links=12)
 WIDTH, MESSAGE, ROUNDS = 32, 8, 2
 NEPERS = UNIT_DB * math.log(10) / 10  # from an edge's column to the logarithm of its SNR
 WAITING = CELL_COLUMNS.index("waiting")
 COPIES, STEPS, EPOCHS, BATCH = 32, 32, 1, 128
 LEARNING_RATE, CLIP, LAMBDA = 3e-3, 0.2, 0.8
-SHARING = 5.0  # a cell answers in full for a flow at which it makes a fifth of the interference
-DISCOUNTS = {"coordinated": 0.6, "tdd": 0.6, "power": 0.3, "sleep": 0.9}
-ENTROPY = {"coordinated": 0.04, "tdd": 0.01, "power": 0.01, "sleep": 0.01}  # its weight in the loss
+SHARING = 5.0  # a cell answers in full for a flow at which it makes a fifth of the busy cells' interference
+DISCOUNTS = {"coordinated": 0.6, "tdd": 0.3, "power": 0.3, "sleep": 0.9}
+ENTROPY = {"coordinated": 0.04, "tdd": 0.04, "power": 0.04, "sleep": 0.1}  # its first weight in the loss
 
 
 def progress(counters):
@@ -93,7 +93,8 @@ class Round(nn.Module):
         loss, empty = (without - against) * intent[:, :1] / served, h.new_zeros(*h.shape[:2], MESSAGE)
         gain = empty.index_add(0, ends[:, 0], (rate / served)[:, 0, :, None] * to_own)
         harm = empty.index_add(0, ends[:, 1:].flatten(), (loss[..., None] * to_others[:, None]).flatten(0, 1))
-        mixed = torch.relu(self.cell(torch.cat([h, torch.asinh(gain), torch.asinh(harm)], -1)))
+        replies = torch.cat([gain, harm], -1)
+        mixed = torch.relu(self.cell(torch.cat([h, replies * torch.rsqrt(1 + replies.abs())], -1)))
         return h + self.out(mixed) + self.across(mixed.mean(1, True))
 
 
@@ -130,12 +131,13 @@ def choices_in(space):
     return [0, 1] if isinstance(space, spaces.MultiBinary) else [-1.0, -0.5, 1.0], True
 
 
-def shared(advantages, observations):
+def shared(advantages, observations, busy):
     """Each cell's own advantage, plus those of the cells whose flows it disturbs."""
     (samples, n_cells), n_flows = advantages.shape, observations["flow_mask"].shape[1]
     ends = torch.from_numpy(observations["edge_index"][:, 1]).long().view(samples, n_flows, -1)
     snr = torch.exp(NEPERS * torch.from_numpy(observations["edges"][..., 0])).view(ends.shape)
-    share = snr[..., 1:] / (snr[..., 1:].sum(-1, True) + 1 + snr[..., :1] / 100)
+    heard = snr[..., 1:] * busy.gather(1, ends.flatten(1)).view(ends.shape)[..., 1:]
+    share = heard / (heard.sum(-1, True) + 1 + snr[..., :1] / 100)
     share *= torch.from_numpy(observations["flow_mask"])[..., None]
     pairs = (ends[..., 1:] * n_cells + ends[..., :1]).flatten(1)
     weights = (
@@ -144,8 +146,7 @@ def shared(advantages, observations):
         .repeat(samples, 1)
         .scatter_reduce(1, pairs, SHARING * share.flatten(1), "amax")
     )
-    total = weights.clamp(max=1).view(samples, n_cells, n_cells) @ advantages[..., None]
-    return total[..., 0]
+    return (weights.clamp(max=1).view(samples, n_cells, n_cells) @ advantages[..., None])[..., 0]
 
 
 def collect(network, envs, observations, discount, scale):
@@ -207,7 +208,7 @@ def train(env_id, minutes, seed, discount=None, **arguments):
     family = prm_env.find_problem(env_id).name.removesuffix("-v1")
     reward = "saving" if family == "sleep" else progress
     discount = DISCOUNTS[family] if discount is None else discount
-    arguments = {"observer": "edges", "reward": reward, "reward_scope": "cell"} | arguments
+    arguments = {"observer": OBSERVER, "reward": reward, "reward_scope": "cell"} | arguments
     envs = gymnasium.make_vec(env_id, COPIES, **arguments)
     network = Network(*choices_in(envs.single_action_space))
     optimiser = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
@@ -219,9 +220,9 @@ def train(env_id, minutes, seed, discount=None, **arguments):
             with torch.no_grad():
                 samples, observations, scores = collect(network, envs, observations, discount, scale)
             if family != "sleep":  # its reward already charges a cell for what it does to its users
-                samples["advantages"] = shared(samples["advantages"], samples["seen"])
+                samples["advantages"] = shared(samples["advantages"], samples["seen"], samples["busy"])
             if samples["busy"].sum() > 1:
-                improve(network, optimiser, ENTROPY[family], **samples)
+                improve(network, optimiser, ENTROPY[family] * (1 - done), **samples)
             steps += COPIES * STEPS
             if scores:
                 print(f"{done:4.0%}  {steps:9,} steps  median score {np.median(scores):.4g}", flush=True)
@@ -233,7 +234,7 @@ def train(env_id, minutes, seed, discount=None, **arguments):
 class Policy:
     """A saved model as a policy of the benchmark. It plays its likeliest actions."""
 
-    env_arguments = {"observer": "edges"}  # noqa: RUF012
+    env_arguments = {"observer": OBSERVER}  # noqa: RUF012
 
     def __init__(self, path):
         torch.set_num_threads(1)
