@@ -118,10 +118,7 @@ def test_generalise_gives_each_shifts_ratio_to_central(tmp_path, capsys):
     env = gymnasium.make("prm_env:PowerControl-Small-v0", burst_s=3)
     task = prm_bench.suite("power-small-bursts").task().checked()
     own, central = (
-        [
-            prm_baselines.play(task.policy(name), env, seed).mean_delay
-            for seed in split_seeds("test", 2)
-        ]
+        [prm_baselines.play(task.policy(name), env, seed).mean_delay for seed in split_seeds("test", 2)]
         for name in ("fractional", "central")
     )
     ratios = {row["shift"]: row["ratio"] for row in rows if row["policy"] == "fractional"}

@@ -26,6 +26,7 @@ from prm_env.envs.tdd.problem import DIRECTIONS
 from prm_env.envs.traffic.problem import POWERS
 from prm_env.inputs.generators import without_fading
 from prm_env.traffic.channel import flow_ends, link_snr, most_boost
+from prm_env.traffic.config import COVERAGE_SNR
 from prm_env.traffic.link import Link
 
 _plain = partial(study.plain, keys=("value", "load", "ratio"))
@@ -36,7 +37,7 @@ MEASURES = (
     Metric("mean_delay", "Mean delay", "ms", "lower", 1e3, ",.0f"),
     *POWERS,
 )
-LEAST_SNR_DB, MOST_UNCOVERED, COVERAGE_NETWORKS = -6.0, 0.01, 10
+MOST_UNCOVERED, COVERAGE_NETWORKS = 0.01, 10
 _REMEDIES = {
     "downlink": "Check --tilt, --frequency and where the users are.",
     "uplink": "A phone's power limits them, and more so without --link nr.",
@@ -118,8 +119,8 @@ class LoadStudy:
             if share > MOST_UNCOVERED:
                 lines.append(
                     f"{share:.1%} of the users have no coverage in the {way}: their SNR is below "
-                    f"{LEAST_SNR_DB:g} dB even without interference. No policy helps them, so they hide "
-                    f"gains in the 5% throughput. {_REMEDIES[way]}"
+                    f"{10 * np.log10(COVERAGE_SNR):g} dB even without interference. No policy helps them, "
+                    f"so they hide gains in the 5% throughput. {_REMEDIES[way]}"
                 )
         return lines
 
@@ -215,12 +216,12 @@ def load_study(
 
 
 def uncovered_flows(generator: Any, seeds: Sequence[int], link: Link) -> Bools:
-    """(directions, users of all seeds) whose long-term SNR is below `LEAST_SNR_DB` on the narrowest grant."""
+    """(directions, users of all seeds) whose long-term SNR is below `COVERAGE_SNR` on the narrowest grant."""
     found = []
     for one in map(without_fading(generator), seeds):
         boost = np.minimum(most_boost(one, link), 1 / link.least_width(one.bandwidth))
         found.append((link_snr(one)[flow_ends(one)[1:]] * boost).reshape(-1, one.n_users))
-    return np.hstack(found) < 10 ** (LEAST_SNR_DB / 10)
+    return np.hstack(found) < COVERAGE_SNR
 
 
 def _at(task: Task, share: float) -> tuple[str, str, Task]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from prm_env.checks import Floats
 from prm_env.compiler import entry
-from prm_env.envs.power.turns import LEAST_GAIN, NEGLIGIBLE, flow_weights
+from prm_env.envs.power.turns import BUSY, LEAST_GAIN, NEGLIGIBLE, flow_weights
 from prm_env.envs.traffic.rate_model import efficiencies_if, exposures, predict, set_power
 
 HOLD_AND_SEND = (0.0, 1.0)
@@ -36,10 +36,10 @@ def sending_values(report: Any, inputs: Any, typical: Any, weighting: Any, terms
         weights[flow] += p.present[flow] / max(sharing[cell], 1) * luck**patience
     values, exposed, table = np.zeros(cells), np.empty(len(weights)), np.empty((bands, 2))
     # Of two cells that harm each other, the first to move yields. So those with least at stake begin.
-    order = np.argsort(np.bincount(p.cell, weights) / (p.active + 1e-9) + 1e9 * (p.active < 0.3))
+    order = np.argsort(np.bincount(p.cell, weights) / (p.active + 1e-9) + 1e9 * (p.active < BUSY))
     for sweep in range(sweeps):
         for cell in order:
-            if not report.present[cell] or (sweep and p.active[cell] < 0.3):
+            if not report.present[cell] or (sweep and p.active[cell] < BUSY):
                 continue
             value = p.active[cell] * (switch_cost * (2 * last[cell] - 1) - price) + LEAST_GAIN
             exposures(p, cell, exposed)
