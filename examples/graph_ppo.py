@@ -16,10 +16,9 @@ from pathlib import Path
 import gymnasium
 import numba
 import numpy as np
+import safetensors.torch
 import torch
 from gymnasium import spaces
-from safetensors import safe_open
-from safetensors.torch import load_file, save
 from torch import nn
 from torch.distributions import Categorical
 
@@ -238,12 +237,12 @@ class Policy:
 
     def __init__(self, path):
         torch.set_num_threads(1)
-        with safe_open(path, "pt") as file:
+        with safetensors.safe_open(path, "pt") as file:
             stored = file.metadata() or {}
         if stored.get("format") != FORMAT:
             raise ValueError(f"{path} is no model of this script")
         self.network, self.family = Network(*json.loads(stored["choices"])), stored["family"]
-        self.network.load_state_dict(load_file(path))
+        self.network.load_state_dict(safetensors.torch.load_file(path))
         self.digest = hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
     def reset(self, state, rng):
@@ -265,7 +264,7 @@ def main():
     parser.add_argument("--minutes", type=float, default=5, help="of one core")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--discount", type=float, help="instead of the family's")
-    parser.add_argument("--vary", metavar="SUITE", help="train on this suite's training distribution")
+    parser.add_argument("--vary", metavar="SUITE", help="train on the loads and files around this suite's")
     given = parser.parse_args()
     if given.out.exists() or not given.out.parent.is_dir():
         parser.error(f"--out must be a new file in a folder that exists, unlike {given.out}")
@@ -278,13 +277,16 @@ def main():
         if given.vary:
             import prm_bench
 
+            if not prm_bench.suite(given.vary).task().problem.name.startswith(family):
+                parser.error(f"{given.vary} is no suite of {family}, so its loads do not fit {given.env_id}")
             more["vary"] = prm_bench.training_distribution(given.vary)
         network = train(given.env_id, given.minutes, given.seed, given.discount, **more)
     except (prm_env.InputError, gymnasium.error.Error) as error:
         parser.error(str(error))
-    choices = json.dumps([network.choices.tolist(), network.by_band])
+    stored = {"format": FORMAT, "family": family}
+    stored["choices"] = json.dumps([network.choices.tolist(), network.by_band])
     with atomic_path(given.out, overwrite=False) as path:
-        path.write_bytes(save(network.state_dict(), {"format": FORMAT, "family": family, "choices": choices}))
+        path.write_bytes(safetensors.torch.save(network.state_dict(), stored))
 
 
 if __name__ == "__main__":

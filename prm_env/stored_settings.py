@@ -80,7 +80,8 @@ def differences(stored: Any, present: Any, name: str = "settings") -> list[str]:
     texts = isinstance(stored, str) and isinstance(present, str)
     if stored == present or old == new or (texts and is_renamed(stored, present)):
         return []
-    return [f"{name} was {old[:24]} and is now {new[:24]}"]
+    old, new = (text if len(text) <= 24 else f"{text[:24]}..." for text in (old, new))
+    return [f"{name} was {old} and is now {new}"]
 
 
 def _default(owners: tuple[Any, ...], name: str) -> Any:

@@ -1,6 +1,7 @@
 """`prm trade-off` and `prm generalise`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium
@@ -10,9 +11,12 @@ import pytest
 
 import prm_baselines
 import prm_bench
+from prm_baselines.tuned import SETS
 from prm_bench.cli.main import main
 from prm_bench.evaluation import assumptions
+from prm_bench.evaluation.load_study import _at
 from prm_bench.evaluation.shifts import SHIFTED
+from prm_bench.evaluation.task import resolve_task
 from prm_bench.evaluation.trade_off import _saved_within
 from prm_env import InputError, split_seeds
 
@@ -132,10 +136,33 @@ def test_central_is_tuned_on_each_shifted_suite(name):
     assert assumptions.about(task, task.policy("central")) == {"tuned_on": name, "this_task": True}
 
 
+@pytest.mark.parametrize(
+    ("keywords", "tuned_on"),
+    [({"seconds": 2}, "real-link-office-file-size-v0"), ({"link": "nr", "antennas": 2}, "nr-office-v0")],
+)
+def test_a_changed_shift_keeps_its_options_unless_the_radio_changes(keywords, tuned_on):
+    task = resolve_task(prm_bench.suite("real-link-office-file-size"), keywords=keywords).checked()
+    assert task.policy("central")._options == SETS[tuned_on].options["central"]
+    assert assumptions.about(task, task.policy("central"))["tuned_on"] == tuned_on
+
+
+@pytest.mark.parametrize("name", ["power-small-size-v0", "mine"])
+def test_a_load_study_does_not_call_central_tuned_for_another_load(name):
+    suite = replace(prm_bench.suite("power-small-size"), name=name)
+    *_, task = _at(suite.task(), 0.2)
+    task = task.checked({"traffic": {"load_mbps": 2.7}})
+    assert assumptions.about(task, task.policy("central")) == {"tuned_on": name, "this_task": False}
+
+
+def test_a_misspelt_shift_is_pointed_to_that_shift():
+    with pytest.raises(InputError, match="Did you mean 'real-link-office-bursts-v0'"):
+        prm_bench.suite("real-link-office-burst")
+
+
 def test_a_task_of_ones_own_gets_three_shifts_and_is_told_that_central_is_not_tuned_there(tmp_path, capsys):
     shown = run(capsys, f"generalise --suite power-small -p fractional {SHORT} --json --out {tmp_path}")
     assert {row["shift"] for row in shown["rows"]} == {"unshifted", "load", "file-size", "bursts"}
-    assert any("not this task" in line and "central in Shift load" in line for line in shown["remarks"])
+    assert any("not this task" in line and "central in load" in line for line in shown["remarks"])
 
 
 def test_a_stored_run_knows_a_range_from_a_choice(tmp_path):

@@ -86,8 +86,13 @@ def test_the_example_trains_on_each_family_and_its_model_plays_in_the_benchmark(
     monkeypatch.setattr(sys, "argv", ["", env_id, "--minutes", "0.001", "--out", str(path)])
     runpy.run_path(str(EXAMPLE), run_name="__main__")
     spec, short = f"{EXAMPLE}:Policy,path={path}", {"seconds": 0.3, "warmup_s": 0, "file_mb": 0.05}
-    results = prm_bench.benchmark(spec, problem=env_id, arguments=short | {"n_users": 30}, networks=2)
+    running = {"networks": 2, "jobs": 2 if name == "PowerControl" else 1, "out": tmp_path / "run"}
+    results = prm_bench.benchmark(spec, problem=env_id, arguments=short | {"n_users": 30}, **running)
     assert not results.failures and results.summaries[spec].networks == 2
     assert len(EXAMPLE.read_text("utf-8").splitlines()) <= 300
     with pytest.raises(SystemExit):  # it does not overwrite the model
+        runpy.run_path(str(EXAMPLE), run_name="__main__")
+    other = "power-small" if name == "CellSleep" else "sleep-small"
+    monkeypatch.setattr(sys, "argv", [*sys.argv[:-1], str(tmp_path / "new"), "--vary", other])
+    with pytest.raises(SystemExit):  # nor does it take another family's loads
         runpy.run_path(str(EXAMPLE), run_name="__main__")

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from prm_baselines.tuned import SETS
+from prm_bench.evaluation import suites
 from prm_bench.evaluation.policies import keywords
-from prm_bench.evaluation.suites import SUITES
 from prm_bench.evaluation.task import Task, resolve_task
 from prm_env.stored_settings import as_settings, differences
 from prm_env.traffic.link import LINKS, Link
@@ -17,7 +18,9 @@ def about(task: Task, policy: Any) -> dict[str, Any]:
         return found
     if (other := found.pop("task", None)) is None:
         name, _, change = found["tuned_on"].partition(" at ")
-        suite = SUITES.get(name) or task.suite or task.changed_from
+        suite = suites.suite(name) if name in SETS else task.suite or task.changed_from
+        if suite.name != name:  # a load study has changed its load
+            return found | {"this_task": False}
         other = resolve_task(suite, keywords=keywords(change.split())).checked().conditions()
     return found | {"this_task": not differences(other, task.conditions())}
 

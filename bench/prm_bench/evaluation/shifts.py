@@ -22,9 +22,7 @@ SHIFTED = {
 def steady(task: Task) -> Task:
     """The checked task, if its traffic can be shifted."""
     if not under_traffic(task.problem) or {"files", "vary", "burst_s", "load_profile"} & set(task.arguments):
-        raise InputError(
-            "The protocol shifts steady random traffic. Name a task without a trace or what varies."
-        )
+        raise InputError("The protocol shifts steady random traffic: no trace, bursts, load_profile or vary.")
     return task.checked()
 
 

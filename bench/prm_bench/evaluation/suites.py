@@ -70,7 +70,7 @@ def suite(name: str) -> Suite:
     shifted = {one: (base, shift) for base, names in SHIFTED.items() for shift, one in names.items()}
     matches = [one for one in (*SUITES, *shifted) if name in (one, one.rpartition("-v")[0])]
     if not matches:
-        raise unknown("suite", name, SUITES)
+        raise unknown("suite", name, SUITES, also=shifted)
     return SUITES.get(matches[-1]) or _shifted(*shifted[matches[-1]])
 
 

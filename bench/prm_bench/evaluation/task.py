@@ -21,7 +21,7 @@ from prm_baselines import Policy, as_policy
 from prm_baselines.options import ranges
 from prm_baselines.policy import for_problem
 from prm_baselines.registry import make_for, take_tuned_options
-from prm_baselines.tuned import SETS
+from prm_baselines.tuned import SETS, TunedSet, nearest
 from prm_bench.evaluation.identity import networks_identity, plain
 from prm_bench.evaluation.policies import TUNED_FILE, parse, resolve, tuned_file
 from prm_env import InputError, Problem, checks, find_problem, inputs, make_generator
@@ -157,14 +157,16 @@ class Task:
         """The policy for this problem that a text names, or that an object is. The task must be `checked`.
 
         A bare name gets the suite's options, or on a real link those of the tuned set nearest to the network
-        of seed 0. The result's `_origin` says where its options or weights come from.
+        of seed 0. A changed suite keeps its options unless that set changes too. The result's `_origin` says
+        where its options or weights come from.
         """
         if not isinstance(given, str):
             return self._tuned(for_problem(as_policy(given), self.problem.name))
         (name, options), agents = parse(given), prm_agents.names(self.problem)
-        real_link = self.traffic and (self.traffic.sleeps or not self.traffic.link_model.ideal)
-        suite: Any = self.suite or (None if real_link and _is_shipped(self.problem) else self.changed_from)
+        suite: Any = self.suite or self.changed_from
         own = next((one for one in getattr(suite, "tuned", ()) if one.partition(",")[0] == given), None)
+        if own and not self.suite and (chosen := self._nearest()):
+            own = own if chosen is suite.task().checked()._nearest() else None
         policy = self._tuned(for_problem(resolve(own or given, problem=self.problem), self.problem.name))
         if own:
             # A load study's suites are named after their load.
@@ -181,6 +183,12 @@ class Task:
 
     def stated_policy(self, name: str, options: dict[str, Any]) -> Policy:
         return for_problem(make_for(self.problem, name, options), self.problem.name)
+
+    def _nearest(self) -> TunedSet | None:
+        if not (self.traffic and _is_shipped(self.problem)):
+            return None
+        network = without_fading(self.generator)(np.random.default_rng(0))
+        return nearest(self.traffic, network, self.problem.name.partition("-")[0])
 
     def _tuned(self, policy: Any) -> Any:
         """A bare baseline with one set of options for all episodes. Any other policy as it is."""
