@@ -11,10 +11,12 @@ from prm_env import checks
 from prm_env.compiler import entry, inlined
 from prm_env.envs.traffic.observers import TrafficShape
 from prm_env.envs.traffic.views import cached_per_episode
+from prm_env.kernel.simd import TILE, load_tile, store
 from prm_env.network import Network
 from prm_env.traffic import TrafficState
 from prm_env.traffic.channel import long_term_channel
 from prm_env.traffic.control import HOLD, OFF
+from prm_env.traffic.rates import tile_log2
 from prm_env.traffic.records import AGE, AVERAGE, FILES, HEAD_BITS, QUEUED_BITS
 
 CELL_COLUMNS = (
@@ -23,6 +25,7 @@ CELL_COLUMNS = (
 )
 FLOW_COLUMNS = ("uplink", "files", "head", "queue", "age", "average_efficiency")
 UNIT_DB = 100.0  # of an edge's columns: its long-term SNR, and then its reported SNR on each sub-band
+_MOST_SNR = 0.99998 * 10 ** (UNIT_DB / 10)  # so that rounding cannot take a column past ±1
 
 
 @dataclass(frozen=True)
@@ -97,9 +100,8 @@ def _squashed(value: float, half: float) -> float:
 
 
 @inlined
-def _decibels(power: float) -> float:
-    # A natural logarithm in single precision is several times as fast as log10.
-    return min(max(math.log(np.float32(power + 1e-30)) * (10 / math.log(10) / UNIT_DB), -1.0), 1.0)
+def _clipped(snr: float) -> float:
+    return min(max(snr, 1 / _MOST_SNR), _MOST_SNR)
 
 
 @entry
@@ -145,6 +147,11 @@ def _write(report: Any, period_ms: int, level: Any, strongest: Any, fixed: Any, 
                 rank += strongest[flow, rank] == own
                 cell, rank = strongest[flow, rank], rank + 1
             edge_index[0, edge], edge_index[1, edge], edge_mask[edge] = node, cell, 1
-            edges[edge, 0] = _decibels(level[flow, cell])
+            edges[edge, 0] = _clipped(level[flow, cell])
             for band in range(bands):
-                edges[edge, 1 + band] = _decibels(report.channel[i, band, cell])
+                edges[edge, 1 + band] = _clipped(report.channel[i, band, cell])
+    snr, unit = edges.ravel()[: len(kept) * links * (1 + bands)], 10 * math.log10(2) / UNIT_DB
+    for at in range(0, len(snr) - TILE + 1, TILE):
+        store(snr, at, tile_log2(load_tile(snr, at)) * unit)
+    for at in range(len(snr) // TILE * TILE, len(snr)):
+        snr[at] = math.log2(snr[at]) * unit
