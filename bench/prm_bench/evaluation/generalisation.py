@@ -87,7 +87,8 @@ def generalisation(
     """
     task, folder = steady(resolve_task(suites.named(suite))), None if out is None else Path(out)
     task.warn_of_energy()
-    tests, own = {UNSHIFTED: {}} | shifts(task), SHIFTED.get(task.suite and task.suite.name, {})
+    tests: dict[str, dict[str, Any]] = {UNSHIFTED: {}} | shifts(task)
+    own = SHIFTED.get(task.suite and task.suite.name, {})
     listed = policies if isinstance(policies, list | tuple) else [policies]
     named = {**policies, RIVAL: RIVAL} if isinstance(policies, dict) else [*listed, RIVAL]
     if isinstance(policies, dict) and policies.get(RIVAL, RIVAL) != RIVAL:
