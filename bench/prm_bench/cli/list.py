@@ -32,7 +32,7 @@ def table(kind: str) -> Table:
     if kind == "suites":
         rows = []
         for name, one in SUITES.items():
-            shifts = f". Shifts: {', '.join(SHIFTED[name].values())}" if name in SHIFTED else ""
+            shifts = f". Has shifts, such as {SHIFTED[name]['load']}" if name in SHIFTED else ""
             rows.append([name, one.task().problem.name, one.summary + shifts, str(one.networks)])
         return Table("Suites", ["Name", "Problem", "Holds", "Networks"], rows, labels=3)
     rows = [
