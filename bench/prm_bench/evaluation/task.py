@@ -184,18 +184,21 @@ class Task:
     def stated_policy(self, name: str, options: dict[str, Any]) -> Policy:
         return for_problem(make_for(self.problem, name, options), self.problem.name)
 
+    def _typical_network(self) -> Any:
+        """The one network by which tuned options are chosen for all episodes."""
+        return without_fading(self.generator)(np.random.default_rng(0))
+
     def _nearest(self) -> TunedSet | None:
         if not (self.traffic and _is_shipped(self.problem)):
             return None
-        network = without_fading(self.generator)(np.random.default_rng(0))
-        return nearest(self.traffic, network, self.problem.name.partition("-")[0])
+        return nearest(self.traffic, self._typical_network(), self.problem.name.partition("-")[0])
 
     def _tuned(self, policy: Any) -> Any:
         """A bare baseline with one set of options for all episodes. Any other policy as it is."""
         if not (self.traffic and "_bare" in getattr(policy, "__dict__", ())):
             return policy
-        policy, network = copy.copy(policy), without_fading(self.generator)(np.random.default_rng(0))
-        chosen = take_tuned_options(policy, self.traffic, network)
+        policy = copy.copy(policy)
+        chosen = take_tuned_options(policy, self.traffic, self._typical_network())
         name = vars(policy).pop("_bare")[0]
         if chosen and name in chosen.options:
             vars(policy).update(_origin={"tuned_on": chosen.suite}, _options=dict(chosen.options[name]))
